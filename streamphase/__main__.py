@@ -1,0 +1,6 @@
+"""`python -m streamphase`."""
+
+from streamphase.cli.main import main
+
+if __name__ == "__main__":
+    main()

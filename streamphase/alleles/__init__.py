@@ -1,0 +1,1 @@
+"""Alignments and calls to allele scores. Knows nothing of files or blocks."""

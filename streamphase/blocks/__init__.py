@@ -1,0 +1,1 @@
+"""Allele scores to fragments, and fragments to closed blocks."""

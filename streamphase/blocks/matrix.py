@@ -1,0 +1,100 @@
+"""Taking a sparse matrix apart: rows, columns and connected components."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamphase.jit import kernel, lean_step
+from streamphase.model import Array, Block
+
+
+def offsets_of(lengths: Array) -> Array:
+    """Where each of several runs starts when they are laid end to end, and where the last ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The concatenation of range(start, start + length) for each start and length."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+@lean_step
+def find_root(parents: Array, item: int) -> int:
+    """Union-find with path halving."""
+    while parents[item] != item:
+        parents[item] = parents[parents[item]]
+        item = parents[item]
+    return item
+
+
+@lean_step
+def unite(parents: Array, one: int, other: int) -> int:
+    """Join two sets, and return their root: always the lowest member."""
+    one, other = find_root(parents, one), find_root(parents, other)
+    parents[max(one, other)] = min(one, other)
+    return min(one, other)
+
+
+@kernel
+def _link_sites(offsets: Array, sites: Array, parents: Array) -> None:
+    for fragment in range(len(offsets) - 1):
+        for observation in range(offsets[fragment] + 1, offsets[fragment + 1]):
+            unite(parents, sites[observation - 1], sites[observation])
+    for site in range(len(parents)):
+        parents[site] = parents[parents[site]]
+
+
+def select_sites(block: Block, wanted: Array) -> Block:
+    """The block with only the sites where `wanted` is true, and the fragments that see any."""
+    kept = wanted[block.sites]
+    lengths = np.diff(offsets_of(kept)[block.offsets])
+    # A link across dropped observations breaks if an odd number of the links on the way do.
+    held = np.cumsum(np.log(np.maximum(1 - 2 * block.breaks.astype(np.float64), 1e-9)))[kept]
+    breaks = -np.expm1(np.diff(held, prepend=0)) / 2
+    return Block(
+        genotypes=block.genotypes[wanted],
+        kinds=block.kinds[wanted],
+        offsets=offsets_of(lengths[lengths > 0]),
+        sites=(np.cumsum(wanted) - 1).astype(np.int32)[block.sites[kept]],
+        scores=block.scores[kept],
+        breaks=breaks.astype(np.float32),
+    )
+
+
+def components(matrix: Block) -> Iterator[tuple[Array, Block]]:
+    """Each connected component of two or more sites, as its sites in `matrix` and as a block.
+
+    They come in the order of their first sites, and fragments keep their order.
+    """
+    roots = np.arange(matrix.site_count)
+    _link_sites(matrix.offsets, matrix.sites, roots)
+    by_root = np.argsort(roots, kind="stable")
+    sizes = np.bincount(roots, minlength=matrix.site_count)
+    site_bounds = offsets_of(sizes)
+    numbers = np.empty(matrix.site_count, np.int32)
+    numbers[by_root] = np.arange(matrix.site_count) - site_bounds[roots[by_root]]
+    genotypes, kinds = matrix.genotypes[by_root], matrix.kinds[by_root]
+
+    owners = roots[matrix.sites[matrix.offsets[:-1]]]
+    fragment_bounds = offsets_of(np.bincount(owners, minlength=matrix.site_count))
+    offsets, sites, scores, breaks = matrix[2:]
+    if np.any(owners[1:] < owners[:-1]):
+        order = np.argsort(owners, kind="stable")
+        lengths = np.diff(offsets)[order]
+        picks = ranges(offsets[order], lengths)
+        offsets, sites = offsets_of(lengths), sites[picks]
+        scores, breaks = scores[picks], breaks[picks]
+    sites = numbers[sites]
+
+    for root in np.flatnonzero(sizes > 1).tolist():
+        columns = slice(site_bounds[root], site_bounds[root + 1])
+        rows = offsets[fragment_bounds[root] : fragment_bounds[root + 1] + 1]
+        cells = slice(rows[0], rows[-1])
+        observations = sites[cells], scores[cells], breaks[cells]
+        yield (
+            by_root[columns],
+            Block(genotypes[columns], kinds[columns], rows - rows[0], *observations),
+        )

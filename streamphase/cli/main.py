@@ -1,0 +1,130 @@
+"""The `streamphase` command: finds the subcommand, and turns errors into one line and a code."""
+
+import contextlib
+import os
+import pkgutil
+import signal
+import sys
+import traceback
+from importlib import import_module
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from streamphase.cli import commands
+from streamphase.cli.messages import show_messages
+from streamphase.errors import StreamphaseError, UsageError
+from streamphase.version import __version__
+
+DEFAULT_COMMAND = "phase"
+EXIT_FAILURE, EXIT_USAGE = 1, 2
+EXIT_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
+
+
+class Commands(click.Group):
+    """The modules of `commands`, with `phase` understood when none is named."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+        return sorted(names, key=lambda name: (name != DEFAULT_COMMAND, name))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return import_module(f"{commands.__name__}.{cmd_name}").command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        known = [*self.list_commands(ctx), *ctx.help_option_names, "--version"]
+        if args and args[0] not in known:
+            args = [DEFAULT_COMMAND, *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(
+    cls=Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="`streamphase COMMAND --help` shows a command's options. Add --debug to any command "
+    "to get a traceback with an error.",
+)
+@click.version_option(__version__, message="streamphase %(version)s")
+def streamphase() -> None:
+    """Phase variants with sorted reads, in one pass. The word `phase` may be left out.
+
+    \b
+    Examples:
+      streamphase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz
+      samtools view -u reads.bam | streamphase calls.vcf.gz -r ref.fa > phased.vcf
+      streamphase demo
+    """
+
+
+class Signalled(BaseException):
+    """Unwinds the run, so that workers end and unfinished files are removed."""
+
+
+def _raise_signalled(number: int, _frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise Signalled(number)
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    """What to tell the user, if anything, and the exit code."""
+    match error:
+        case Signalled():
+            return f"stopped by {signal.Signals(error.args[0]).name}", EXIT_BY_SIGNAL + error.args[
+                0
+            ]
+        case BrokenPipeError():
+            return "", EXIT_BY_SIGNAL + signal.SIGPIPE
+        case click.UsageError(ctx=click.Context(command_path=command)):
+            return f"{error.format_message()} See `{command} --help`.", EXIT_USAGE
+        case click.ClickException():
+            return error.format_message(), error.exit_code
+        case UsageError():
+            return str(error), EXIT_USAGE
+        case StreamphaseError():
+            return str(error), EXIT_FAILURE
+        case OSError():
+            place = f"{error.filename}: " if error.filename else ""
+            return f"{place}{error.strerror or error}", EXIT_FAILURE
+        case MemoryError():
+            return "out of memory; ask for more, or use fewer --threads", EXIT_FAILURE
+    return f"unexpected {error!r}; please report it, with the output of --debug", EXIT_FAILURE
+
+
+def _run(arguments: list[str]) -> int:
+    debug = "--debug" in arguments
+    arguments = [argument for argument in arguments if argument != "--debug"]
+    try:
+        with streamphase.make_context("streamphase", arguments) as context:
+            streamphase.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as request:
+        return request.exit_code
+    except click.exceptions.NoArgsIsHelpError as request:
+        request.show()
+        return EXIT_USAGE
+    except (Exception, Signalled) as error:
+        message, code = _explain(error)
+        if debug:
+            traceback.print_exc()
+        if message:
+            click.echo(f"streamphase: error: {' '.join(message.splitlines())}", err=True)
+        return code
+    return 0
+
+
+def main() -> NoReturn:
+    # No stage gains from threads in BLAS, and they would be started before the workers are forked.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, _raise_signalled)
+    show_messages()
+    code = _run(sys.argv[1:])
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    # Everything is closed by now. An orderly exit would spend 0.2 s taking numba apart, and
+    # would wait for any thread that is still reading from a stalled pipe.
+    os._exit(code)

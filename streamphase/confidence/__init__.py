@@ -1,0 +1,1 @@
+"""Haplotypes to PQ, JQ and phase sets, whichever solver found them."""

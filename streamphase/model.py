@@ -1,0 +1,109 @@
+"""The types that the stages hand to each other: a block, its phasing, and the verdict on that."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_PLOIDY = 8
+MAX_QUALITY = 99  # of PQ and JQ
+
+# The lowest score of an allele. No single read is surer than this, and it pads unused columns.
+SCORE_FLOOR = -30.0
+
+
+class Kind(IntEnum):
+    """Bits that say what a site is, which tells how far its observations can be trusted."""
+
+    SNV = 0
+    INDEL = 1  # the alleles differ in length
+    FILTERED = 2  # FILTER is not PASS. Such sites are placed afterwards: solvers never see one.
+
+
+class Block(NamedTuple):
+    """One sample's fragments by heterozygous sites, as a sparse matrix stored row by row.
+
+    Sites are numbered from 0 in the order of the genome, and a solver's block is connected. The
+    alleles of a site are numbered from 0 too, counting only those in its genotype: at a diploid
+    site they are 0 and 1 whatever the VCF calls them. A fragment may have a single observation.
+    All arrays are C-contiguous and must not be changed.
+    """
+
+    genotypes: Array
+    """int8 (sites, ploidy): each site's alleles in ascending order, as often as their dosage."""
+    kinds: Array
+    """uint8 (sites,): `Kind` bits."""
+    offsets: Array
+    """int64 (fragments + 1,): fragment f owns the observations offsets[f]:offsets[f + 1]."""
+    sites: Array
+    """int32 (observations,): the site observed, strictly ascending within a fragment."""
+    scores: Array
+    """float32 (observations, alleles): ln P(read | allele), from SCORE_FLOOR to 0 for the best."""
+    breaks: Array
+    """float32 (observations,): the chance that the fragment has changed haplotype since its
+    previous observation, as a chimera does. It is high across doubtful links, and unused for a
+    fragment's first observation."""
+
+    @property
+    def ploidy(self) -> int:
+        return self.genotypes.shape[1]
+
+    @property
+    def site_count(self) -> int:
+        return len(self.genotypes)
+
+    @property
+    def fragment_count(self) -> int:
+        return len(self.offsets) - 1
+
+    def hard_calls(self) -> Array:
+        """int8 (observations,): the best allele of each observation."""
+        return self.scores.argmax(axis=1).astype(np.int8)
+
+    def fragment_numbers(self) -> Array:
+        """int64 (observations,): the fragment that each observation belongs to."""
+        return np.repeat(np.arange(self.fragment_count), np.diff(self.offsets))
+
+
+class Phasing(NamedTuple):
+    """A solver's answer."""
+
+    haplotypes: Array
+    """int8 (sites, ploidy): each row is a permutation of the site's genotype, unless genotypes
+    are distrusted."""
+    gap: int | None = None
+    """From a solver that bounds the optimum: how far above it the MEC may be. 0 is a proof."""
+
+
+class Outcome(IntEnum):
+    """What became of a heterozygous call. The summary counts these by their names."""
+
+    PHASED = 0
+    NO_READS = 1
+    UNLINKED = 2  # reads cover it, but none ties it firmly to another site
+    LOW_PQ = 3
+    NOT_HETEROZYGOUS = 4  # its alleles do not follow the haplotypes
+    FILTERED = 5
+    CLASH = 6  # the reads put it on the same haplotype as a call that it overlaps
+    SYMBOLIC = 7
+    TOO_LONG = 8
+    NOT_SNV = 9
+    REFERENCE_MISMATCH = 10
+
+
+class Verdict(NamedTuple):
+    """A phasing with its confidence, cut into phase sets of two or more sites."""
+
+    haplotypes: Array
+    """int8 (sites, ploidy)"""
+    phase_sets: Array
+    """int32 (sites,): the first site of the site's phase set, or -1 if it is left unphased."""
+    pq: Array
+    """uint8 (sites,): the Phred chance that the site alone is out of phase."""
+    jq: Array
+    """uint8 (sites,): the Phred chance of a switch since the previous site of its phase set."""
+    outcomes: Array
+    """uint8 (sites,): an `Outcome`, which is PHASED exactly where there is a phase set."""

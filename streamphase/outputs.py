@@ -1,0 +1,84 @@
+"""Output files that appear under their names only when they are complete."""
+
+import contextlib
+import os
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from streamphase.errors import StreamphaseError, UsageError
+
+StrPath = str | os.PathLike[str]
+
+STANDARD_STREAM = "-"
+
+
+def is_stream(path: StrPath) -> bool:
+    """Whether the path is `-`, a pipe or a device: something that has no start to return to."""
+    name = os.fspath(path)
+    if name == STANDARD_STREAM or name.startswith(("/dev/fd/", "/dev/std", "/proc/self/fd/")):
+        return True
+    try:
+        mode = os.stat(path).st_mode
+    except OSError:
+        return False
+    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+
+
+def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written or would overwrite something used."""
+
+    def identity(path: StrPath) -> object:
+        try:
+            status = os.stat(path)
+        except OSError:
+            return os.path.realpath(path)
+        return status.st_dev, status.st_ino
+
+    taken = {identity(path): "an input" for path in inputs if path and not is_stream(path)}
+    paths = [os.fspath(path) for path in outputs if path is not None]
+    if paths.count(STANDARD_STREAM) > 1:
+        raise UsageError("only one output can go to standard output; give the others file names")
+    for path in paths:
+        if is_stream(path):
+            continue
+        if identity(path) in taken:
+            raise UsageError(f"the output {path} is also {taken[identity(path)]}; rename it")
+        if os.path.isdir(path or "."):
+            raise UsageError(f"the output {path!r} is a folder; give a file name")
+        if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+            raise UsageError(f"the folder of the output {path} does not exist; create it first")
+        taken[identity(path)] = "another output"
+
+
+@contextlib.contextmanager
+def staged(path: StrPath) -> Iterator[Path]:
+    """A hidden name beside `path`. The file there takes its place if the block ends well."""
+    final = Path(os.path.realpath(path))
+    partial = final.with_name(f".{final.name[:100]}.{os.urandom(4).hex()}.partial")
+    try:
+        try:
+            partial.touch(exist_ok=False)
+        except OSError as error:
+            raise StreamphaseError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+        yield partial
+        partial.replace(final)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+@contextlib.contextmanager
+def open_output(path: StrPath) -> Iterator[BinaryIO]:
+    """Write to a staged file, or straight to a pipe, a device or standard output (`-`)."""
+    if os.fspath(path) == STANDARD_STREAM:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    elif is_stream(path):
+        with open(path, "ab") as stream:
+            yield stream
+    else:
+        with staged(path) as partial, open(partial, "wb") as stream:
+            yield stream

@@ -1,0 +1,1 @@
+"""Bytes to batches of alignments: BAM, SAM and CRAM. Knows nothing of variants."""

@@ -1,0 +1,1 @@
+"""A block to its haplotypes, a module per method. Solvers see arrays only."""

@@ -1,0 +1,1 @@
+"""VCF and BCF to calls, and the phased VCF back out. Knows nothing of reads."""
