@@ -1,0 +1,231 @@
+"""Reading HapCUT2's fragment format.
+
+A line is: the number of runs, a name, then for each run its first column (from 1) and its alleles
+as digits, and last a Phred+33 quality for every allele. HapCUT 1 put a line of two counts first.
+For Hi-C and linked reads, HapCUT2 puts three more fields after the name; they are skipped.
+"""
+
+import codecs
+import gzip
+import os
+import sys
+import zlib
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from streamphase.errors import InputError
+from streamphase.fragments.table import QUALITY_OFFSET, Fragments
+from streamphase.jit import kernel, lean_step
+from streamphase.model import Array
+from streamphase.outputs import STANDARD_STREAM, StrPath
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_TAB, _NEWLINE, _SPACE, _ZERO, _NINE = b"\t\n 09"
+_LAST_ASCII = 127  # not printable, but the published fosmid matrices have it among their qualities
+_MAX_COLUMN = 2**31 - 1
+_PLAIN_FIELDS = 3  # the number of runs, the name and the qualities
+_LINK_FIELDS = 3  # the kind of data, the mate's column or a barcode, and the insert size
+_QUOTED_LENGTH = 40  # of a field in a message
+
+# The longer marks come first, because UTF-32's begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class _Fault(IntEnum):
+    NONE = 0
+    RUN_COUNT = 1
+    FIELD_COUNT = 2
+    COLUMN = 3
+    ORDER = 4
+    ALLELE = 5
+    QUALITY_COUNT = 6
+    QUALITY = 7
+
+
+_EXPLANATIONS = {
+    _Fault.RUN_COUNT: "a fragment starts with its number of runs, not {field}; give the output "
+    "of `streamphase extract` or extractHAIRS, with spaces or tabs between the fields",
+    _Fault.FIELD_COUNT: "{fields} fields do not fit a run count of {field}, which needs a name, a "
+    "column and alleles for each run, and qualities; the line may have been cut short",
+    _Fault.COLUMN: "{field} is not a column; columns are whole numbers from 1",
+    _Fault.ORDER: "the run at column {field} starts before the previous one ends; runs must ascend",
+    _Fault.ALLELE: "{field} is not a run of alleles, which are single digits; a spreadsheet may "
+    "have taken it for a number, so use the original file",
+    _Fault.QUALITY_COUNT: "the qualities {field} are not one for each allele; the line was cut "
+    "short, or a spreadsheet dropped leading zeros or added quotes, so use the original file",
+    _Fault.QUALITY: "the qualities {field} are not all Phred+33 characters, from ! to ~",
+}
+
+
+def read_fragments(path: StrPath) -> Fragments:
+    """The fragments of a file or of standard input (`-`), plain or gzipped."""
+    if os.fspath(path) == STANDARD_STREAM:
+        return parse_fragments(sys.stdin.buffer.read(), "standard input")
+    return parse_fragments(Path(path).read_bytes(), os.fspath(path))
+
+
+def parse_fragments(content: bytes, source: str = "fragments") -> Fragments:
+    """The fragments in the bytes of a file, which messages call `source`."""
+    text = _plain_text(content, source)
+    promised, start = _line_of_counts(text)
+    room = len(text) // 2 + 1  # a call takes two characters at least
+    table = Fragments(
+        np.zeros(text.count(b"\n") + 1, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room, np.int8),
+        np.empty(room, np.uint8),
+    )
+    fault, place, count = _parse(np.frombuffer(text, np.uint8), start, table)
+    if fault:
+        raise InputError(f"{source}, {_explain(_Fault(fault), text, place)}")
+    # HapCUT 1 counts the line of counts among the fragments, and other writers do not.
+    if count < promised - 1:
+        raise InputError(
+            f"{source}: the first line promises {promised} fragments, but {count} follow; "
+            "the file was cut short, or else that line should be removed"
+        )
+    offsets = np.unique(table.offsets[: count + 1])
+    return Fragments(offsets, *(values[: offsets[-1]].copy() for values in table[1:]))
+
+
+def _plain_text(content: bytes, source: str) -> bytes:
+    """The content unpacked, without a byte-order mark, and with a newline after every line."""
+    try:
+        if content.startswith(_GZIP_MAGIC):
+            content = gzip.decompress(content)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{source} is damaged or cut short ({error}); copy it again") from error
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            content = content.decode(encoding, errors="replace").encode()
+    if b"\0" in content:
+        raise InputError(
+            f"{source} is not a fragment file: it is binary, or UTF-16 without a byte-order "
+            "mark; give plain or gzipped text, as `streamphase extract` writes it"
+        )
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end of file
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"
+
+
+def _line_of_counts(text: bytes) -> tuple[int, int]:
+    """How many fragments a first line of two counts promises, and where the fragments start."""
+    end = text.find(b"\n", len(text) - len(text.lstrip())) + 1
+    fields = text[:end].split()
+    if len(fields) == 2 and all(field.isdigit() and len(field) < 20 for field in fields):
+        return int(fields[0]), end
+    return 0, 0
+
+
+def _explain(fault: _Fault, text: bytes, place: int) -> str:
+    start, end = text.rfind(b"\n", 0, place) + 1, text.index(b"\n", place)
+    field = (text[place:end].split() or [b""])[0].decode(errors="replace")
+    if len(field) > _QUOTED_LENGTH:
+        field = f"{field[:_QUOTED_LENGTH]}..."
+    cause = _EXPLANATIONS[fault].format(field=repr(field), fields=len(text[start:end].split()))
+    number = text.count(b"\n", 0, place) + 1
+    return f"line {number}: {cause}"
+
+
+@kernel
+def _parse(text: Array, place: int, table: Fragments) -> tuple[int, int, int]:
+    """Fill `table`. Gives a `_Fault`, where its field starts, and the number of fragments read."""
+    count = 0
+    while place < len(text):
+        place = _skip_blanks(text, place)
+        if text[place] != _NEWLINE:
+            fault, place = _parse_line(text, place, table, count)
+            if fault:
+                return fault, place, count
+            count += 1
+        place += 1
+    return _Fault.NONE.value, place, count
+
+
+@lean_step
+def _parse_line(text: Array, start: int, table: Fragments, fragment: int) -> tuple[int, int]:
+    """Gives a fault and the start of its field, or no fault and the place of the newline."""
+    fields, line_end = 0, start
+    while text[line_end] != _NEWLINE:
+        fields, line_end = fields + 1, _next_field(text, line_end)
+    runs = _number(text, start)
+    first = table.offsets[fragment + 1] = table.offsets[fragment]
+    if runs < 0:
+        return _Fault.RUN_COUNT.value, start
+    if runs == 0 and fields <= _PLAIN_FIELDS + _LINK_FIELDS:
+        return _Fault.NONE.value, line_end
+    extra = fields - _PLAIN_FIELDS - 2 * runs
+    if extra != 0 and extra != _LINK_FIELDS:
+        return _Fault.FIELD_COUNT.value, start
+    place = start
+    for _ in range(2 + extra):
+        place = _next_field(text, place)
+    for _ in range(runs):
+        fault, place = _parse_run(text, place, table, fragment)
+        if fault:
+            return fault, place
+    length = _field_end(text, place) - place
+    if length != table.offsets[fragment + 1] - first:
+        return _Fault.QUALITY_COUNT.value, place
+    for call in range(length):
+        quality = text[place + call] - QUALITY_OFFSET
+        if quality < 0 or text[place + call] > _LAST_ASCII:
+            return _Fault.QUALITY.value, place
+        table.qualities[first + call] = quality
+    return _Fault.NONE.value, line_end
+
+
+@lean_step
+def _parse_run(text: Array, place: int, table: Fragments, fragment: int) -> tuple[int, int]:
+    """Add a run to the fragment. Gives a fault and its field, or no fault and the next field."""
+    column, start = _number(text, place) - 1, _next_field(text, place)
+    length, call = _field_end(text, start) - start, table.offsets[fragment + 1]
+    if column < 0 or column + length > _MAX_COLUMN:
+        return _Fault.COLUMN.value, place
+    if call > table.offsets[fragment] and column <= table.columns[call - 1]:
+        return _Fault.ORDER.value, place
+    if call + length > len(table.columns):  # more alleles than the file has room for qualities
+        return _Fault.QUALITY_COUNT.value, _next_field(text, start)
+    for index in range(length):
+        if text[start + index] < _ZERO or text[start + index] > _NINE:
+            return _Fault.ALLELE.value, start
+        table.columns[call + index] = column + index
+        table.alleles[call + index] = text[start + index] - _ZERO
+    table.offsets[fragment + 1] += length
+    return _Fault.NONE.value, _next_field(text, start)
+
+
+@lean_step
+def _number(text: Array, start: int) -> int:
+    """The field as a whole number that could be a column, or -1."""
+    number = 0
+    for place in range(start, _field_end(text, start)):
+        number = 10 * number + text[place] - _ZERO
+        if text[place] < _ZERO or text[place] > _NINE or number > _MAX_COLUMN:
+            return -1
+    return number
+
+
+@lean_step
+def _skip_blanks(text: Array, place: int) -> int:
+    while text[place] == _SPACE or text[place] == _TAB:
+        place += 1
+    return place
+
+
+@lean_step
+def _field_end(text: Array, place: int) -> int:
+    while text[place] != _SPACE and text[place] != _TAB and text[place] != _NEWLINE:
+        place += 1
+    return place
+
+
+@lean_step
+def _next_field(text: Array, place: int) -> int:
+    return _skip_blanks(text, _field_end(text, place))
