@@ -1,0 +1,1 @@
+"""Judging a phasing: its statistics, and its errors against a truth."""
