@@ -1,0 +1,115 @@
+"""Fragment matrices with a known answer, as in the papers' simulations.
+
+Sites lie at geometric distances, fragments start uniformly and come from any haplotype alike, and
+every call is wrong with the same chance. Fragments may hang over the ends of the region, so that
+the first and last sites are as deep as the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.blocks.matrix import offsets_of, ranges
+from streamphase.fragments.table import Fragments
+from streamphase.model import SCORE_FLOOR, Array, Block
+from streamphase.simulate.design import Design
+
+BEST_QUALITY = 60  # stated for reads without errors
+BREAK_CHANCE = 1e-4  # no simulated fragment is a chimera, but a solver must not rule that out
+
+
+class Simulation(NamedTuple):
+    """Reads and calls, and the haplotypes that they came from."""
+
+    positions: Array
+    """int64 (sites,): from 1."""
+    truth: Array
+    """int8 (sites, ploidy). Where the genotype was miscalled, a row may be homozygous."""
+    genotypes: Array
+    """int8 (sites, ploidy): the calls. All are heterozygous, with no allele number left out."""
+    fragments: Fragments
+    """Those with two calls or more, in the order of their first sites."""
+
+    def matrix(self) -> Block:
+        """The whole matrix as a solver sees it. It need not be connected: see `components`."""
+        offsets, sites, alleles, qualities = self.fragments
+        errors = np.float32(10) ** (qualities / np.float32(-10))
+        last_alleles = self.genotypes[sites, -1]
+        mismatch = np.log(errors / (1 - errors) / last_alleles)
+        possible = np.arange(self.genotypes.max() + 1) <= last_alleles[:, None]
+        scores = np.where(possible, mismatch[:, None], np.float32(SCORE_FLOOR))
+        scores[np.arange(len(sites)), alleles] = 0
+        kinds = np.zeros(len(self.genotypes), np.uint8)
+        breaks = np.full(len(sites), BREAK_CHANCE, np.float32)
+        return Block(self.genotypes, kinds, offsets, sites, scores, breaks)
+
+
+def simulate_matrix(
+    design: Design, sites: int, *, genotype_errors: float = 0.0, alleles: int = 2, seed: int = 0
+) -> Simulation:
+    """Sequence so many called heterozygotes, each with up to `alleles` alleles.
+
+    At a share `genotype_errors` of them, one haplotype's allele is not what the call says.
+    """
+    random = np.random.default_rng(seed)
+    positions = np.cumsum(random.geometric(1 / design.spacing, sites))
+    called = _draw_haplotypes(random, sites, design.ploidy, alleles)
+    allele_counts = called.max(axis=1) + 1
+    truth = called.copy()
+    miscalled = np.flatnonzero(random.random(sites) < genotype_errors)
+    cells = miscalled, random.integers(design.ploidy, size=len(miscalled))
+    truth[cells] = _other_alleles(random, truth[cells], allele_counts[miscalled])
+
+    offsets, columns = _draw_layout(random, design, positions)
+    origins = random.integers(design.ploidy, size=len(offsets) - 1)
+    seen = truth[columns, np.repeat(origins, np.diff(offsets))]
+    wrong = np.flatnonzero(random.random(len(seen)) < design.error_rate)
+    seen[wrong] = _other_alleles(random, seen[wrong], allele_counts[columns[wrong]])
+    quality = -10 * np.log10(max(design.error_rate, 10 ** (-BEST_QUALITY / 10)))
+    qualities = np.full(len(seen), round(quality), np.uint8)
+    fragments = Fragments(offsets, columns, seen, qualities)
+    return Simulation(positions, truth, np.sort(called, axis=1), fragments)
+
+
+def _draw_haplotypes(random: np.random.Generator, sites: int, ploidy: int, alleles: int) -> Array:
+    """Independent alleles, drawn again at a homozygous site, and numbered without gaps."""
+    if min(ploidy, alleles) < 2:
+        raise ValueError("a heterozygote needs two haplotypes and two alleles")
+    haplotypes = np.zeros((sites, ploidy), np.int64)
+    while len(homozygous := np.flatnonzero(np.ptp(haplotypes, axis=1) == 0)):
+        haplotypes[homozygous] = random.integers(alleles, size=(len(homozygous), ploidy))
+    present = np.zeros((sites, alleles), bool)
+    np.put_along_axis(present, haplotypes, True, axis=1)
+    return np.take_along_axis(present.cumsum(axis=1) - 1, haplotypes, axis=1).astype(np.int8)
+
+
+def _other_alleles(random: np.random.Generator, alleles: Array, allele_counts: Array) -> Array:
+    return (alleles + random.integers(1, allele_counts)) % allele_counts
+
+
+def _draw_layout(
+    random: np.random.Generator, design: Design, positions: Array
+) -> tuple[Array, Array]:
+    """The offsets and the columns of the fragments that see two sites or more."""
+    bounds = np.searchsorted(positions, _draw_reads(random, design, int(positions[-1])))
+    lengths = bounds[:, :, 1] - bounds[:, :, 0]
+    columns = ranges(bounds[:, :, 0].ravel(), lengths.ravel()).astype(np.int32)
+    seen = random.random(len(columns)) >= design.dropout
+    offsets = offsets_of(seen)[offsets_of(lengths.sum(axis=1))]
+    columns, sizes = columns[seen], np.diff(offsets)
+    useful = np.flatnonzero(sizes > 1)
+    useful = useful[np.argsort(columns[offsets[useful]], kind="stable")]
+    return offsets_of(sizes[useful]), columns[ranges(offsets[useful], sizes[useful])]
+
+
+def _draw_reads(random: np.random.Generator, design: Design, length: int) -> Array:
+    """(fragments, mates, 2): where each read starts and ends. Overlapping mates count once."""
+    reach = design.longest_fragment
+    count = random.poisson(design.fragment_rate * (length + reach))
+    starts = np.sort(random.integers(1 - reach, length + 1, count))
+    edges = [starts, starts + design.read_length]
+    if design.paired:
+        inserts = random.normal(1, design.insert_spread, count) * design.insert_size
+        ends = starts + np.clip(inserts.round(), design.read_length, reach).astype(np.int64)
+        edges += [np.maximum(ends - design.read_length, edges[1]), ends]
+    return np.column_stack(edges).reshape(count, len(edges) // 2, 2)
