@@ -5,7 +5,7 @@ is a stretch of those columns with errors added, so its CIGAR is the true one.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -34,6 +34,7 @@ BEST_QUALITY = 60
 MAPPING_QUALITY = 60
 FASTA_WIDTH = 60
 
+_PHASE_SET = '##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set">'
 _RUN = re.compile(rb"\x00+|\x01+|\x02+")  # of one CIGAR operation
 
 
@@ -106,9 +107,10 @@ def simulate_reads(folder: StrPath, recipe: Recipe | None = None) -> DataSet:
     files = DataSet.in_folder(folder)
     genome = {name: random.integers(0, 4, recipe.length, np.uint8) for name in recipe.contigs}
     sites = {name: list(_draw_sites(random, bases, recipe)) for name, bases in genome.items()}
-    _write_reference(files.reference, genome)
-    _write_calls(files.calls, sites, recipe, phased=False)
-    _write_calls(files.truth, sites, recipe, phased=True)
+    write_reference(files.reference, genome)
+    lengths = dict.fromkeys(recipe.contigs, recipe.length)
+    write_vcf(files.calls, lengths, recipe.samples, _records(sites, phased=False))
+    write_vcf(files.truth, lengths, recipe.samples, _records(sites, phased=True), [_PHASE_SET])
     with pysam.AlignmentFile(str(files.reads), "wb", header=_header(recipe)) as bam:
         for name, bases in genome.items():
             reads = _contig_reads(random, bam.header, name, bases, sites[name], recipe)
@@ -316,27 +318,41 @@ def _header(recipe: Recipe) -> dict[str, object]:
     }
 
 
-def fasta_record(name: str, bases: Array) -> str:
-    """One contig as FASTA text."""
+def _fasta_record(name: str, bases: Array) -> str:
     letters = spell(bases)
     lines = (letters[start : start + FASTA_WIDTH] for start in range(0, len(letters), FASTA_WIDTH))
     return "\n".join([f">{name}", *lines, ""])
 
 
-def _write_reference(path: Path, genome: dict[str, Array]) -> None:
-    path.write_text("".join(fasta_record(name, bases) for name, bases in genome.items()))
+def write_reference(path: Path, genome: Mapping[str, Array]) -> None:
+    """Write contigs of numbered bases as FASTA, and index it."""
+    path.write_text("".join(_fasta_record(name, bases) for name, bases in genome.items()))
     pysam.faidx(str(path))
 
 
-def _write_calls(path: Path, sites: dict[str, list[_Site]], recipe: Recipe, phased: bool) -> None:
+def write_vcf(
+    path: Path,
+    lengths: Mapping[str, int],
+    samples: Sequence[str],
+    records: Iterable[Sequence[str]],
+    declarations: Sequence[str] = (),
+) -> None:
+    """Write records, given as their columns, to `path`, which ends in .gz, and index it."""
+    lines = [
+        "##fileformat=VCFv4.2",
+        *(f"##contig=<ID={name},length={length}>" for name, length in lengths.items()),
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        *declarations,
+        "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *samples]),
+        *map("\t".join, records),
+    ]
+    plain = path.with_suffix("")
+    plain.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    pysam.tabix_index(str(plain), preset="vcf", force=True)
+
+
+def _records(sites: dict[str, list[_Site]], phased: bool) -> Iterator[list[str]]:
     """The truth has one phase set per contig. The calls are its genotypes without the phase."""
-    lines = ["##fileformat=VCFv4.2"]
-    lines += [f"##contig=<ID={name},length={recipe.length}>" for name in sites]
-    lines.append('##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">')
-    if phased:
-        lines.append('##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set">')
-    fixed = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
-    lines.append("\t".join([fixed, *recipe.samples]))
     for name, contig_sites in sites.items():
         for position, alleles, haplotypes in contig_sites:
             if phased:
@@ -344,8 +360,5 @@ def _write_calls(path: Path, sites: dict[str, list[_Site]], recipe: Recipe, phas
                 calls = ["GT:PS", *(f"{'|'.join(map(str, row))}:{phase_set}" for row in haplotypes)]
             else:
                 calls = ["GT", *("/".join(map(str, sorted(row))) for row in haplotypes)]
-            spelt = f"{spell(alleles[0])}\t{','.join(map(spell, alleles[1:]))}"
-            lines.append("\t".join([name, str(position + 1), ".", spelt, "50\tPASS\t.", *calls]))
-    plain = path.with_suffix("")
-    plain.write_text("\n".join([*lines, ""]), encoding="utf-8")
-    pysam.tabix_index(str(plain), preset="vcf", force=True)
+            spelt = spell(alleles[0]), ",".join(map(spell, alleles[1:]))
+            yield [name, str(position + 1), ".", *spelt, "50", "PASS", ".", *calls]

@@ -1,0 +1,48 @@
+"""`streamphase compare`"""
+
+from typing import Any
+
+import click
+
+from streamphase.cli import evaluation_options, shared_options
+
+
+@click.command("compare")
+@click.argument("truth")
+@click.argument("phased", nargs=-1, required=True)
+@click.option(
+    "--sample", metavar="NAME", help="Judge this sample.  [default: the first that is in both]"
+)
+@click.option("--truth-sample", metavar="NAME", help="Its name in TRUTH, if that is another.")
+@evaluation_options.choosing
+@click.option(
+    "--min-pq",
+    type=click.IntRange(0, 99),
+    metavar="Q",
+    default=0,
+    help="Take calls of PHASED with a lower PQ, or with none, as unphased.",
+)
+@evaluation_options.tables
+@click.option("--bed", metavar="FILE", help="Write the places of the errors as BED.")
+@shared_options.quiet
+def command(
+    truth: str,
+    phased: tuple[str, ...],
+    tsv: str | None,
+    json: str | None,
+    bed: str | None,
+    **options: Any,
+) -> None:
+    """Count the errors of phased VCFs against a truth.
+
+    It takes any ploidy, and multi-allelic sites. Any one input and any one output may be -.
+    A table goes to standard output unless an output does.
+
+    \b
+    Examples:
+      streamphase compare truth.vcf.gz phased.vcf.gz other.vcf.gz
+      streamphase compare truth.vcf.gz phased.vcf.gz --json - --bed errors.bed
+    """
+    from streamphase.evaluate.compare import ComparisonOutputs, Selection, run_compare
+
+    run_compare(truth, phased, ComparisonOutputs(tsv, json, bed), Selection(**options))

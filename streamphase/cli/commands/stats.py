@@ -1,0 +1,45 @@
+"""`streamphase stats`"""
+
+from typing import Any
+
+import click
+
+from streamphase.cli import evaluation_options, shared_options
+
+
+@click.command("stats")
+@click.argument("phased")
+@click.option(
+    "--sample",
+    "samples",
+    metavar="NAME",
+    multiple=True,
+    help="Describe this sample. May be repeated.  [default: the first]",
+)
+@evaluation_options.choosing
+@click.option(
+    "--chr-lengths",
+    "lengths_file",
+    metavar="FILE",
+    help="Contig lengths for the NG50, such as a .fai file.  [default: the header's]",
+)
+@evaluation_options.tables
+@click.option("--bed", metavar="FILE", help="Write the blocks as BED.")
+@click.option("--gtf", metavar="FILE", help="Write the blocks as GTF, which shows interleaving.")
+@shared_options.quiet
+def command(
+    phased: str, tsv: str | None, json: str | None, bed: str | None, gtf: str | None, **options: Any
+) -> None:
+    """Describe the blocks of a phased VCF or BCF.
+
+    The TSV has the columns of `whatshap stats`, so MultiQC reads it. PHASED or any one output may
+    be -. A table goes to standard output unless an output does.
+
+    \b
+    Examples:
+      streamphase stats phased.vcf.gz
+      streamphase stats phased.vcf.gz --tsv stats.tsv --gtf blocks.gtf
+    """
+    from streamphase.evaluate.stats import StatisticsOutputs, run_stats
+
+    run_stats(phased, StatisticsOutputs(tsv, json, bed, gtf), **options)

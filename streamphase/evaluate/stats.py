@@ -1,0 +1,110 @@
+"""`streamphase stats`: the statistics of a phased VCF, and the files that they are written to."""
+
+import codecs
+import logging
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamphase.contigs import match_contig
+from streamphase.errors import InputError
+from streamphase.evaluate import tables
+from streamphase.evaluate.reading import read_batches
+from streamphase.evaluate.statistics import PhasedSites, PhasingStatistics
+from streamphase.files.content import Content
+from streamphase.files.source import Source
+from streamphase.flow import Threads
+from streamphase.outputs import StrPath, check_outputs
+from streamphase.variants.source import CallSource
+
+logger = logging.getLogger(__name__)
+
+
+class StatisticsOutputs(NamedTuple):
+    tsv: StrPath | None = None
+    json: StrPath | None = None
+    bed: StrPath | None = None
+    gtf: StrPath | None = None
+
+
+def run_stats(
+    phased: StrPath,
+    outputs: StatisticsOutputs,
+    *,
+    samples: Sequence[str] = (),
+    chromosomes: Sequence[str] = (),
+    only_snvs: bool = False,
+    lengths_file: StrPath | None = None,
+) -> None:
+    """Write the outputs, and a table to standard output unless one of them goes there."""
+    check_outputs(outputs, [phased, lengths_file])
+    lengths = read_contig_lengths(lengths_file) if lengths_file else None
+    gathered = file_statistics(
+        phased, samples=samples, chromosomes=chromosomes, only_snvs=only_snvs, lengths=lengths
+    )
+    name = os.fspath(phased)
+    contents = (
+        tables.statistics_tsv(gathered, name),
+        tables.statistics_json(gathered, name),
+        tables.blocks_bed(gathered),
+        tables.blocks_gtf(gathered),
+    )
+    tables.write_all(outputs, contents, tables.statistics_table(gathered))
+
+
+def file_statistics(
+    phased: StrPath,
+    *,
+    samples: Sequence[str] = (),
+    chromosomes: Sequence[str] = (),
+    only_snvs: bool = False,
+    lengths: dict[str, int] | None = None,
+) -> list[PhasingStatistics]:
+    """The statistics of some samples, by default the first. `lengths` replace the header's."""
+    with CallSource(phased, Threads(), chromosomes) as source:
+        header = source.header
+        names = [header.samples[column] for column in header.columns_of(samples) or [0]]
+        if not samples and len(header.samples) > 1:
+            logger.info("Describing the first sample, %r. --sample chooses others.", names[0])
+        known = dict(header.contigs)
+        gathered = [PhasingStatistics(name, known) for name in names]
+        for batch in read_batches(source, names):
+            if lengths and (alias := match_contig(batch.contig, lengths)):
+                known[batch.contig] = lengths[alias]
+            for statistics, calls in zip(gathered, batch.calls, strict=True):
+                calls = calls[calls["is_heterozygous"] & (calls["is_snv"] | (not only_snvs))]
+                columns = (calls[name] for name in ("position", "phase_set", "is_snv", "pq", "jq"))
+                variants = batch.snvs if only_snvs else batch.variants
+                statistics.add(batch.contig, PhasedSites(*columns), variants)
+    _warn_of_unknown_lengths(gathered)
+    return gathered
+
+
+def _warn_of_unknown_lengths(gathered: list[PhasingStatistics]) -> None:
+    for name, contig in (item for sample in gathered for item in sample.contigs().items()):
+        if contig.length is None and len(contig.block_sizes):
+            logger.warning("no NG50, as the length of %r is unknown; give --chr-lengths", name)
+            return
+
+
+def read_contig_lengths(path: StrPath) -> dict[str, int]:
+    """From the first two columns of a table such as a FASTA index, which may have a header line."""
+    with Source.open(path) as source:
+        chunks = Content(source, Threads()).chunks()
+        data = b"".join(chunk.tobytes() for chunk in chunks if chunk is not None)
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace").splitlines()
+    rows = [(number, line.split()) for number, line in enumerate(lines, 1)]
+    rows = [(number, words) for number, words in rows if words and not words[0].startswith("#")]
+    lengths = {}
+    for number, (name, *rest) in rows:
+        if rest and rest[0].isdecimal():
+            lengths[name] = int(rest[0])
+        elif number != rows[0][0] or len(rows) == 1 or (rest and rest[0][0].isdigit()):
+            raise InputError(
+                f"{source.name}, line {number:,}: expected a contig's name and then its length "
+                "in plain digits, as in a .fai file"
+            )
+    if not lengths:
+        raise InputError(f"{source.name} lists no contig; give a .fai file, for example")
+    return lengths
