@@ -90,7 +90,9 @@ def test_the_form_of_the_file_does_not_matter(tmp_path, monkeypatch, form):
     if form == "bcf":
         pysam.bcftools.view("-Ob", "-o", str(other), str(plain), catch_stdout=False)
     elif form == "windows":
-        other.write_bytes(b"\xef\xbb\xbf" + text.replace(b"\n", b"\r\n\r\n").rstrip())
+        other.write_bytes(
+            b"\xef\xbb\xbf" + text.replace(b"0\n", b"0 \n").replace(b"\n", b"\r\n\r\n")[:-4]
+        )
     else:
         other.write_bytes(gzip.compress(text))
     if form == "tiny batches":

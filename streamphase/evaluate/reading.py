@@ -99,7 +99,7 @@ class _Parser:
         splits = max(self._columns) + 1
         for line in lines:
             self.line += 1
-            if line := line.rstrip(b"\r"):
+            if line := line.rstrip(b"\r "):
                 if line.count(b"\t") < self._tabs or line.startswith(b"\t"):
                     raise _BadRecordError(EXPLANATIONS[Stop.COLUMNS])
                 yield line.split(b"\t", splits)
