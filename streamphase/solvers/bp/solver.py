@@ -1,0 +1,28 @@
+"""Minimum error correction by belief propagation: algorithms 2 and 3 of Puljiz and Vikalo,
+"Decoding genetic variations: communications-inspired haplotype assembly" (2016).
+
+Sites and fragments exchange beliefs along the calls, from a random start outwards, until the
+beliefs settle. That is repeated from new starts while the MEC improves. `diploid` and `polyploid`
+each say where they depart from the paper.
+"""
+
+from streamphase.model import Block, Phasing
+from streamphase.options import SolverOptions
+from streamphase.solvers.bp.diploid import decode_diploid
+from streamphase.solvers.code_graph import decoded
+from streamphase.solvers.mec import calls_of, diploid
+
+# The paper's p_e: the rate that it saw in the 1000 Genomes and the fosmid data alike.
+ERROR_RATE = 0.02
+
+
+def solve(block: Block, options: SolverOptions) -> Phasing:
+    calls = calls_of(block)
+    if block.ploidy == 2:
+        bits = decode_diploid(calls, block.site_count, ERROR_RATE, options.seed)
+        return decoded(block, diploid(bits[: block.site_count]), options)
+    from streamphase.solvers.bp.polyploid import decode_polyploid
+
+    return decoded(
+        block, decode_polyploid(calls, block.genotypes, ERROR_RATE, options.seed), options
+    )
