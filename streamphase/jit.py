@@ -10,6 +10,7 @@ import contextlib
 import functools
 import hashlib
 import logging
+import mmap
 import os
 import pickle
 import re
@@ -45,6 +46,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 logger = logging.getLogger(__name__)
 
+_explained = mmap.mmap(-1, 1)  # a flag that forked workers share
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from streamphase([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -68,6 +70,12 @@ def lean_step(function: Function) -> Function:
     That makes it quicker to compile, and far quicker to call with tuples of arrays.
     """
     return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
+def vector_step(function: Function) -> Function:
+    """A `lean_step` whose sums may be taken in any order, so that its loops vectorise."""
+    options = {"error_model": "numpy", "_nrt": False, "fastmath": {"reassoc", "nsz"}}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def cache_folders() -> Iterator[Path]:
@@ -107,9 +115,10 @@ def _source_digest(path: Path) -> bytes:
     return b"".join(_read_module(file)[0] for file in files)
 
 
-@functools.cache
 def _explain_the_wait() -> None:
-    logger.info("Compiling for this machine. That takes up to half a minute, and is done once.")
+    if not _explained[0]:
+        _explained[0] = True
+        logger.info("Compiling for this machine. That takes up to half a minute, and is done once.")
 
 
 class _KernelCache:

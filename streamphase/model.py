@@ -1,14 +1,17 @@
 """The types that the stages hand to each other: a block, its phasing, and the verdict on that."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamphase.options import MAX_PLOIDY as MAX_PLOIDY
+
 Array = NDArray[Any]
 
-MAX_PLOIDY = 8
+
 MAX_QUALITY = 99  # of PQ and JQ
 
 # The lowest score of an allele. No single read is surer than this, and it pads unused columns.
@@ -107,3 +110,19 @@ class Verdict(NamedTuple):
     """uint8 (sites,): the Phred chance of a switch since the previous site of its phase set."""
     outcomes: Array
     """uint8 (sites,): an `Outcome`, which is PHASED exactly where there is a phase set."""
+
+    def without(self, sites: Sequence[int], outcome: Outcome) -> "Verdict":
+        """This verdict with some sites taken out of their phase sets, for the given reason."""
+        labels, outcomes, jq = self.phase_sets.copy(), self.outcomes.copy(), self.jq.copy()
+        for site in sorted(sites):
+            later = np.flatnonzero(labels[site + 1 :] == labels[site])
+            if len(later) and self.phase_sets[site] != site:  # the join passes to the next site
+                jq[site + 1 + later[0]] = min(jq[site], jq[site + 1 + later[0]])
+            labels[site], outcomes[site] = -1, outcome
+        _, first, inverse, sizes = np.unique(
+            labels, return_index=True, return_inverse=True, return_counts=True
+        )
+        alone = (labels >= 0) & (sizes[inverse] == 1)
+        outcomes[alone] = Outcome.UNLINKED
+        phase_sets = np.where((labels < 0) | alone, -1, first[inverse]).astype(np.int32)
+        return Verdict(self.haplotypes, phase_sets, self.pq, jq, outcomes)

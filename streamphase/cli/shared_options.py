@@ -1,12 +1,15 @@
 """Options that several commands take, declared once."""
 
+import os
+import shlex
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from streamphase.cli.messages import show_warnings_only
-from streamphase.options import SolveOptions
+from streamphase.options import MAX_PLOIDY, Preset, ScanOptions, SolveOptions
 from streamphase.solvers.registry import BUILT_IN
 
 Decorator = Callable[[Any], Any]
@@ -113,3 +116,72 @@ solving = combined(
     ),
     seed,
 )
+
+calls_and_reads = combined(click.argument("calls"), click.argument("reads", nargs=-1))
+ignore_read_groups = click.option(
+    "--ignore-read-groups", is_flag=True, help="Take all reads to be of the one sample."
+)
+samples = click.option(
+    "--sample",
+    "samples",
+    metavar="NAME",
+    multiple=True,
+    help="Only this sample. May be repeated.  [default: all that have reads]",
+)
+preset = click.option(
+    "--preset",
+    type=click.Choice(get_args(Preset)),
+    default=ScanOptions.preset,
+    show_default=True,
+    help="The technology that the error model starts from.",
+)
+
+# One for each field of ScanOptions, under the field's name.
+scanning = combined(
+    threads,
+    samples,
+    ignore_read_groups,
+    click.option(
+        "--chromosome",
+        "chromosomes",
+        metavar="NAME",
+        multiple=True,
+        help="Read and write only this contig. May be repeated.",
+    ),
+    click.option(
+        "--region",
+        "regions",
+        metavar="CONTIG:START-END",
+        multiple=True,
+        help="Read and write only the records whose POS lies here. May be repeated.",
+    ),
+    preset,
+    click.option(
+        "--mapq",
+        "--mapping-quality",
+        type=click.IntRange(0, 255),
+        metavar="Q",
+        default=ScanOptions.mapq,
+        show_default=True,
+        help="Ignore alignments of lower mapping quality.",
+    ),
+    click.option("--only-snvs", is_flag=True, help="Leave indels and MNPs unphased."),
+    click.option("--ignore-filters", is_flag=True, help="Trust calls whose FILTER is not PASS."),
+    click.option(
+        "--ploidy",
+        type=click.IntRange(1, MAX_PLOIDY),
+        metavar="K",
+        help="Check that heterozygous calls have this ploidy.  [default: each call's own]",
+    ),
+)
+
+
+def reads_or_standard_input(reads: tuple[str, ...]) -> tuple[str, ...]:
+    if not reads and os.isatty(0):
+        raise click.UsageError("No reads: name a BAM, CRAM or SAM file, or pipe one in.")
+    return reads or ("-",)
+
+
+def command_line() -> str:
+    """For the header of an output."""
+    return shlex.join(["streamphase", *sys.argv[1:]])

@@ -1,0 +1,135 @@
+"""How a technology errs: a preset's expectations, corrected by errors counted in the reads.
+
+A gap opens either at a rate that follows the base quality, or by slipping in a homopolymer, at a
+rate that follows the run's length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.model import Array
+
+MAX_BASE_QUALITY, UNKNOWN_QUALITY = 62, 63
+SHORT_RUN, LONGEST_RUN = 2, 16  # no slipping up to the first; runs over the second count as it
+INSERTION, DELETION = 0, 1
+
+
+class Technology(NamedTuple):
+    """Errors per base, for a base of the typical quality."""
+
+    quality: int
+    mismatch: float
+    insertion: float
+    deletion: float
+    slip: float  # of either kind, per base of a long homopolymer
+    extension: float  # the chance that a gap goes on
+
+
+PRESETS = {
+    "illumina": Technology(25, 0.003, 0.00003, 0.00005, 0.001, 0.1),
+    "hifi": Technology(27, 0.0004, 0.0006, 0.0006, 0.005, 0.1),
+    "ont": Technology(15, 0.013, 0.007, 0.012, 0.025, 0.3),
+    "clr": Technology(9, 0.02, 0.07, 0.035, 0.03, 0.25),
+}
+
+_SHORT_READ = 400  # bases
+_ACCURATE_GAP_RATE = 0.004  # per base, between HiFi and the best nanopore reads
+_PRIOR_EVENTS = 3  # a preset's rate weighs as much as so many counted errors
+_MOST_WRONG = 0.7
+# Wider flanks cost time, and only noisy reads need them to anchor a window.
+_FLANK, _NOISY_FLANK, _NOISY_GAP_RATE = 7, 12, 0.02
+
+_QUALITIES = UNKNOWN_QUALITY + 1
+_BITS = np.arange(16)[:, None] >> np.arange(4) & 1
+_SHARES = _BITS / np.maximum(_BITS.sum(axis=1, keepdims=True), 1)  # code by base
+_TRANSITIONS = np.roll(np.eye(4), 2, axis=1)  # A with G, and C with T
+
+
+class ErrorCounts(NamedTuple):
+    """What calibration has seen. All int64."""
+
+    bases: Array  # (quality,) compared with the reference
+    mismatches: Array  # (quality, 2): transversions and transitions
+    places: Array  # (gap kind, run length, quality) where a gap could have opened
+    gaps: Array  # the same, where one did
+    extensions: Array  # (gap kind, whether in a long run): bases of gaps past their first
+    reads: Array  # (2,): short ones and long ones
+
+    @classmethod
+    def none(cls) -> "ErrorCounts":
+        by_context = (2, LONGEST_RUN + 1, _QUALITIES)
+        shapes = [_QUALITIES, (_QUALITIES, 2), by_context, by_context, (2, 2), 2]
+        return cls(*(np.zeros(shape, np.int64) for shape in shapes))
+
+    def add_reads(self, lengths: Array) -> None:
+        self.reads[:] += np.bincount(lengths > _SHORT_READ, minlength=2)
+
+    def gap_rates(self) -> Array:
+        return self.gaps.sum(axis=(1, 2)) / np.maximum(self.places.sum(axis=(1, 2)), 1)
+
+
+class ErrorModel(NamedTuple):
+    """Probabilities, all float64."""
+
+    emission: Array  # (quality, read's base, haplotype's base), in the 4-bit code
+    opening: Array  # (gap kind, quality)
+    slipping: Array  # (gap kind, run length), per base of the run
+    extension: Array  # (gap kind, whether in a long run)
+    flank: int  # bases on each side of a window
+
+
+def recognise(counts: ErrorCounts) -> str:
+    """The preset that is closest to the reads."""
+    if counts.reads[0] > counts.reads[1]:
+        return "illumina"
+    insertions, deletions = counts.gap_rates()
+    if insertions + deletions < _ACCURATE_GAP_RATE:
+        return "hifi"
+    return "clr" if insertions > max(1.3 * deletions, _NOISY_GAP_RATE) else "ont"
+
+
+def fit(counts: ErrorCounts, technology: Technology) -> ErrorModel:
+    stated = 10 ** ((technology.quality - np.arange(_QUALITIES)) / 10)
+    stated[UNKNOWN_QUALITY] = 1
+    stated = np.maximum(stated, 0.02)  # the highest qualities overstate
+    short, long = slice(SHORT_RUN + 1), slice(SHORT_RUN + 1, None)
+    lengths = np.arange(LONGEST_RUN + 1)[long]
+    opening, slipping = np.empty((2, _QUALITIES)), np.zeros((2, LONGEST_RUN + 1))
+    for kind, rate in enumerate((technology.insertion, technology.deletion)):
+        gaps, places = counts.gaps[kind], counts.places[kind]
+        opening[kind] = _blend(gaps[short].sum(axis=0), places[short].sum(axis=0), rate * stated)
+        slips = np.maximum(gaps[long].sum(axis=1) - places[long] @ opening[kind], 0)
+        expected = technology.slip * np.minimum((lengths - SHORT_RUN) / 4, 1)
+        slipping[kind, long] = _blend(slips, places[long].sum(axis=1), expected)
+
+    opened = np.stack([counts.gaps[:, runs].sum(axis=(1, 2)) for runs in (short, long)], axis=1)
+    prior_gaps = _PRIOR_EVENTS / technology.extension
+    extension = (counts.extensions + _PRIOR_EVENTS) / (counts.extensions + opened + prior_gaps)
+    noisy = counts.gap_rates().sum() > _NOISY_GAP_RATE
+    return ErrorModel(
+        emission=_emission(counts, technology, stated),
+        opening=np.minimum(opening, _MOST_WRONG / 2),
+        slipping=np.minimum(slipping, _MOST_WRONG / 4),
+        extension=extension,
+        flank=_NOISY_FLANK if noisy else _FLANK,
+    )
+
+
+def _blend(events: Array, trials: Array, expected: Array) -> Array:
+    """Rates in bins: the expected ones, scaled to the total of events, then moved bin by bin."""
+    expected = np.minimum(expected, _MOST_WRONG)
+    scaled = expected * (events.sum() + _PRIOR_EVENTS) / (trials @ expected + _PRIOR_EVENTS)
+    return (events + _PRIOR_EVENTS) / (trials + _PRIOR_EVENTS / scaled)
+
+
+def _emission(counts: ErrorCounts, technology: Technology, stated: Array) -> Array:
+    wrong = _blend(counts.mismatches.sum(axis=1), counts.bases, technology.mismatch * stated)
+    if not counts.bases.any():  # no reference: without qualities, go by the gaps
+        usual = technology.insertion + technology.deletion
+        wrong[UNKNOWN_QUALITY] *= max(counts.gap_rates().sum() / usual, 0.3)
+    wrong = np.minimum(wrong, _MOST_WRONG)[:, None, None]
+    transversions, transitions = counts.mismatches.sum(axis=0) + _PRIOR_EVENTS * np.array([2, 1])
+    kinds = np.where(_TRANSITIONS, transitions, transversions / 2) / (transitions + transversions)
+    by_base = np.where(np.eye(4), 1 - wrong, wrong * kinds)
+    return np.ascontiguousarray(_SHARES @ by_base @ _SHARES.T)

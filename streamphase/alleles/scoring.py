@@ -1,0 +1,202 @@
+"""A batch of alignments by the contig's sites, to allele scores."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.alleles import aligned, realignment, windows
+from streamphase.alleles.aligned import SEGMENT, Read, Sequence
+from streamphase.alleles.error_model import ErrorModel
+from streamphase.alleles.realignment import Workspace
+from streamphase.bytewise import SAME_AS_REFERENCE, copy_bytes
+from streamphase.calls import CallTable, ContigCalls, place_keys
+from streamphase.jit import kernel, lean_step
+from streamphase.model import SCORE_FLOOR, Array, Kind
+from streamphase.observations import BREAK_AT_JUMP, BREAK_IN_ALIGNMENT, Observations
+
+# An SNV is read straight from the alignment if no gap is this near, and no mismatch that near.
+GAPLESS, MATCHING = 5, 2
+LEAST_EVIDENCE = 0.2  # nats between the best allele and the worst; with less, no observation
+
+
+class Covering(NamedTuple):
+    """Alignments that span a site, each with the range of its sample's sites that it spans."""
+
+    alignments: Array
+    first_sites: Array
+    last_sites: Array
+
+
+class _Context(NamedTuple):
+    table: CallTable
+    site_calls: Array
+    reference: Sequence  # without one: room for a read to stand in for it
+    has_reference: bool
+    model: ErrorModel
+
+
+def find_covering(alignments: Array, contig: ContigCalls) -> Covering:
+    starts = place_keys(alignments["sample"], alignments["start"])
+    ends = starts + (alignments["end"] - alignments["start"])
+    if not len(alignments):
+        return Covering(alignments, starts, ends)
+    # Searching only the batch's own sites keeps the searches short.
+    low, high = np.searchsorted(contig.site_keys, [starts.min(), ends.max()])
+    first, last = (
+        low + np.searchsorted(contig.site_keys[low:high], keys) for keys in (starts, ends)
+    )
+    covers = np.flatnonzero(first < last)
+    return Covering(alignments.take(covers), first[covers], last[covers])
+
+
+def reference_span(covering: Covering, contig: ContigCalls) -> tuple[int, int]:
+    """The bases that scoring these alignments may look at."""
+    positions = contig.sites["position"]
+    first, last = positions[covering.first_sites].min(), positions[covering.last_sites - 1].max()
+    return int(first) - windows.MARGIN, int(last) + windows.MARGIN
+
+
+def score_alleles(
+    data: Array,
+    covering: Covering,
+    contig: ContigCalls,
+    reference: Sequence | None,
+    model: ErrorModel,
+) -> tuple[Observations, Array]:
+    """A row for each alignment, maybe empty; and the sites whose REF is not the reference's."""
+    room = int((covering.last_sites - covering.first_sites).sum())
+    found = Observations(
+        offsets=np.zeros(len(covering.alignments) + 1, np.int64),
+        sites=np.empty(room, np.int32),
+        scores=np.empty((room, contig.most_alleles), np.float32),
+        breaks=np.empty(room, np.float32),
+    )
+    sequence = reference or Sequence(np.empty(realignment.MAX_WINDOW, np.uint8), 0)
+    context = _Context(contig.table, contig.site_calls, sequence, reference is not None, model)
+    segments = np.empty(covering.alignments["operations"].max(), SEGMENT)
+    misfits = np.empty(room, np.int32)
+    count = _score(data, covering, context, segments, realignment.new_workspace(), found, misfits)
+    filled = (cells[: found.offsets[-1]] for cells in found[1:])
+    return Observations(found.offsets, *filled), misfits[:count].copy()
+
+
+@kernel
+def _score(
+    data: Array,
+    covering: Covering,
+    context: _Context,
+    segments: Array,
+    space: Workspace,
+    found: Observations,
+    misfits: Array,
+) -> int:
+    filled = misfit_count = 0
+    for row in range(len(covering.alignments)):
+        read = aligned.unpack(data, covering.alignments[row], segments)
+        segment = jumps = 0
+        for site in range(covering.first_sites[row], covering.last_sites[row] if read.count else 0):
+            index = context.site_calls[site]
+            call = context.table.calls[index]
+            if context.has_reference and not _fits(call, context.table.bases, context.reference):
+                misfits[misfit_count] = site
+                misfit_count += 1
+                continue
+            segment = aligned.segment_at(read, segment, call["position"])
+            if _observe(read, segment, index, context, space, found.scores[filled]):
+                jumped, jumps = segments[segment]["jumps"] != jumps, segments[segment]["jumps"] + 0
+                found.sites[filled] = site
+                found.breaks[filled] = BREAK_AT_JUMP if jumped else BREAK_IN_ALIGNMENT
+                filled += 1
+        found.offsets[row + 1] = filled
+    return misfit_count
+
+
+@lean_step
+def _fits(call: Array, bases: Array, reference: Sequence) -> bool:
+    for place in range(call["length"]):
+        base = aligned.reference_base(reference, call["position"] + place)
+        if not base & bases[call["text"] + place]:
+            return False
+    return True
+
+
+@lean_step
+def _observe(
+    read: Read, segment: int, index: int, context: _Context, space: Workspace, scores: Array
+) -> bool:
+    table, reference = context.table, context.reference
+    call = table.calls[index]
+    if not (
+        _is_clean(read, segment, call, context) and _read_base(read, segment, call, context, scores)
+    ):
+        if not context.has_reference:
+            reference = Sequence(reference.codes, windows.limits(call)[0])
+            _stand_in(read, segment, table, index, reference)
+        if not (
+            realignment.realign(
+                read, segment, table, index, reference, context.model, space, scores
+            )
+            or _read_base(read, segment, call, context, scores)
+        ):
+            return False
+    return _normalise(scores, call["allele_count"] + 0)
+
+
+@lean_step
+def _is_clean(read: Read, index: int, call: Array, context: _Context) -> bool:
+    segment, position = read.segments[index], call["position"]
+    if not segment["start"] + GAPLESS <= position < segment["end"] - GAPLESS:
+        return False
+    query = segment["query"] + position - segment["start"]
+    for offset in range(-MATCHING, MATCHING + 1 if context.has_reference else -MATCHING):
+        base = aligned.base_of(read, query + offset)
+        differs = not base & aligned.reference_base(context.reference, position + offset)
+        if offset and differs and base != SAME_AS_REFERENCE:
+            return False
+    return True
+
+
+@lean_step
+def _read_base(read: Read, index: int, call: Array, context: _Context, scores: Array) -> bool:
+    """Score an SNV by the base aligned to it, if there is one and it is one of the alleles."""
+    segment, table = read.segments[index], context.table
+    is_snv = call["length"] == 1 and not call["kind"] & Kind.INDEL
+    if not (is_snv and segment["start"] <= call["position"] < segment["end"]):
+        return False
+    query = segment["query"] + call["position"] - segment["start"]
+    base, known = aligned.base_of(read, query), False
+    if base == SAME_AS_REFERENCE:
+        base = table.bases[call["text"]] + 0
+    emission = context.model.emission[aligned.quality_of(read, query), base]
+    for number in range(call["allele_count"]):
+        allele = table.alleles[call["alleles"] + number]
+        wanted = table.bases[allele["text"] if allele["length"] else call["text"]]
+        scores[number] = math.log(emission[wanted])
+        known |= base == wanted
+    return known
+
+
+@lean_step
+def _stand_in(read: Read, segment: int, table: CallTable, index: int, guess: Sequence) -> None:
+    """Guess the reference around a call from the read, and from the REF of the calls there."""
+    end = windows.limits(table.calls[index])[1]
+    aligned.project(read, segment, end, guess)
+    first, last = windows.neighbourhood(table.calls, index)
+    for other in range(first, last):
+        call = table.calls[other]
+        if windows.is_spelled_out(call):
+            stop = call["text"] + min(call["length"] + 0, end - call["position"])
+            copy_bytes(
+                table.bases, call["text"] + 0, stop, guess.codes, call["position"] - guess.origin
+            )
+
+
+@lean_step
+def _normalise(scores: Array, count: int) -> bool:
+    best = worst = scores[0]
+    for allele in range(1, count):
+        best, worst = max(best, scores[allele]), min(worst, scores[allele])
+    for allele in range(len(scores)):
+        scores[allele] = max(scores[allele] - best, SCORE_FLOOR) if allele < count else SCORE_FLOOR
+    return best - worst >= LEAST_EVIDENCE

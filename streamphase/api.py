@@ -1,0 +1,40 @@
+"""The public functions. Each does what the command of its name does."""
+
+import os
+from collections.abc import Sequence
+
+from streamphase.options import Options
+from streamphase.outputs import StrPath
+from streamphase.summary import Summary
+
+
+def phase(
+    calls: StrPath,
+    reads: StrPath | Sequence[StrPath],
+    output: StrPath,
+    *,
+    reference: StrPath | None = None,
+    summary: StrPath | None = None,
+    options: Options | None = None,
+) -> Summary:
+    """Phase the calls with the reads, and write them to `output`.
+
+    `-` stands for standard input or output. Raises `StreamphaseError` for bad input or options,
+    and `OSError` if an output cannot be written; no output file is then made or changed.
+    """
+    from streamphase.pipeline.phasing import Job, run
+
+    paths = [reads] if isinstance(reads, str | os.PathLike) else list(reads)
+    options = options or Options()
+    command = f"phase({os.fspath(calls)!r}, {list(map(os.fspath, paths))!r}, options={options!r})"
+    return run(
+        Job(
+            calls=calls,
+            reads=paths,
+            output=output,
+            reference=reference,
+            summary=summary,
+            options=options,
+            command=command,
+        )
+    )

@@ -1,0 +1,135 @@
+"""What an input holds, compressed or not: as bytes to take, or as chunks of whole lines."""
+
+import itertools
+import zlib
+
+import numpy as np
+
+from streamphase.bytewise import NEWLINE
+from streamphase.errors import InputError
+from streamphase.files import bgzf
+from streamphase.files.source import NO_BYTES, Chunks, Source, chunk_bytes, prepend
+from streamphase.flow import Threads
+from streamphase.model import Array
+
+MAX_RECORD_BYTES = 1 << 28  # of a line or a BAM record: 30 times that of the longest reads
+MAX_HEADER_BYTES = 1 << 28  # room for several million contigs
+
+GZIP_MAGIC = b"\x1f\x8b"
+OTHER_COMPRESSIONS = {
+    b"BZh": "bzip2",
+    b"\xfd7zXZ\x00": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"PK\x03\x04": "zip",
+}
+
+
+class Content:
+    """The inflated bytes of a source, of which a header can be taken before the rest streams."""
+
+    def __init__(self, source: Source, threads: Threads) -> None:
+        self.name = source.name
+        self._chunks = _inflated(source, threads)
+        self._held = NO_BYTES
+
+    def peek(self, count: int) -> bytes:
+        """The next bytes, fewer only at the end."""
+        parts, size = [self._held], len(self._held)
+        while size < count and (chunk := self._next()) is not None:
+            parts.append(chunk)
+            size += len(chunk)
+        if len(parts) > 1:
+            self._held = np.concatenate(parts)
+        return self._held[:count].tobytes()
+
+    def take(self, count: int) -> bytes:
+        data = self.peek(count)
+        self._held = self._held[count:]
+        return data
+
+    def take_line(self) -> bytes:
+        """The next line with its ending, which the last may lack."""
+        searched = 0
+        while True:
+            # Asking for just one byte more than is held cannot stall on a pipe with a whole line.
+            wanted = min(4 * searched + 256, max(len(self._held), searched + 1))
+            text = self.peek(wanted)
+            if (end := text.find(b"\n", searched)) >= 0 or len(text) < wanted:
+                return self.take(end + 1 if end >= 0 else len(text))
+            searched = len(text)
+            self._check_length(searched)
+
+    def chunks(self) -> Chunks:
+        """All that has not been taken."""
+        held, self._held = self._held, NO_BYTES
+        return itertools.chain([held] if len(held) else [], self._chunks)
+
+    def lines(self) -> Chunks:
+        """All that has not been taken, in chunks of whole lines. The last may lack its newline."""
+        rest = NO_BYTES
+        for chunk in self.chunks():
+            if chunk is None:
+                yield None
+                continue
+            after = len(chunk) - _after_last_newline(chunk)
+            rest = prepend(rest, chunk)
+            if after < len(chunk):
+                yield rest[: len(rest) - after]
+                rest = rest[len(rest) - after :]
+            self._check_length(len(rest))
+        if len(rest):
+            yield rest
+
+    def _next(self) -> Array | None:
+        return next((chunk for chunk in self._chunks if chunk is not None), None)
+
+    def _check_length(self, length: int) -> None:
+        if length > MAX_RECORD_BYTES:
+            raise InputError(
+                f"{self.name} has a line of over {MAX_RECORD_BYTES >> 20} MB, which is the limit; "
+                "check that it is the right file"
+            )
+
+
+def _after_last_newline(chunk: Array) -> int:
+    end, stride = len(chunk), 1 << 12
+    while end:
+        start = max(0, end - stride)
+        if (found := chunk[start:end].tobytes().rfind(NEWLINE)) >= 0:
+            return start + found + 1
+        end, stride = start, 4 * stride
+    return 0
+
+
+def _inflated(source: Source, threads: Threads) -> Chunks:
+    magic = source.peek(6)
+    for signature, program in OTHER_COMPRESSIONS.items():
+        if magic.startswith(signature):
+            raise InputError(
+                f"{source.name} is compressed with {program}; unpack it, or pipe it in"
+            )
+    if not magic.startswith(GZIP_MAGIC):
+        return source.chunks()
+    return bgzf.inflate(source, threads) if bgzf.is_bgzf(source) else _gunzip(source)
+
+
+def _gunzip(source: Source) -> Chunks:
+    """Plain gzip, of one member or several. It can only be inflated in order."""
+    inflater, size = zlib.decompressobj(wbits=31), chunk_bytes()
+    for chunk in source.chunks():
+        if chunk is None:
+            yield None
+            continue
+        packed, full = chunk.tobytes(), False
+        while packed or (full and not inflater.eof):
+            if inflater.eof:
+                inflater = zlib.decompressobj(wbits=31)
+            try:
+                text = inflater.decompress(packed, size)
+            except zlib.error as error:
+                raise InputError(f"{source.name} is a damaged gzip file ({error})") from error
+            packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+            full = len(text) == size
+            yield np.frombuffer(bytearray(text), np.uint8)
+    if not inflater.eof:
+        raise InputError(f"{source.name} is cut short; check the command or the copy that made it")

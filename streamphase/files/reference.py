@@ -1,0 +1,95 @@
+"""The reference FASTA, through pysam. Nothing is ever written beside it."""
+
+import contextlib
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from streamphase.contigs import match_contig
+from streamphase.errors import InputError, UsageError
+from streamphase.files import bgzf
+from streamphase.files.content import GZIP_MAGIC, Content
+from streamphase.files.htslib import quiet_pysam
+from streamphase.files.source import Source
+from streamphase.flow import Threads
+from streamphase.outputs import StrPath, is_stream
+from streamphase.spool import explaining_a_full_disk
+
+logger = logging.getLogger(__name__)
+
+
+class Reference:
+    """An indexed FASTA file that any thread may read."""
+
+    def __init__(self, name: str, path: str) -> None:
+        self.name = name
+        self.path = path  # with its indexes beside it
+        self._lock = threading.Lock()
+        try:
+            self._fasta = quiet_pysam().FastaFile(path)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{name} or its index cannot be read as FASTA; check it with `samtools faidx`"
+            ) from error
+        self.lengths = dict(zip(self._fasta.references, self._fasta.lengths, strict=True))
+
+    def has(self, contig: str) -> bool:
+        return match_contig(contig, self.lengths) is not None
+
+    def fetch(self, contig: str, start: int, end: int) -> bytes:
+        """The letters from `start` to `end`, 0-based and half-open, as far as the contig goes."""
+        name = match_contig(contig, self.lengths) or contig
+        start, end = (min(place, self.lengths[name]) for place in (start, end))
+        try:
+            with self._lock:
+                letters = self._fasta.fetch(name, start, end).encode()
+        except (OSError, ValueError) as error:
+            raise self._unreadable(name) from error
+        if len(letters) != end - start or b">" in letters:
+            raise self._unreadable(name)
+        return letters
+
+    def close(self) -> None:
+        with self._lock:
+            self._fasta.close()
+
+    def _unreadable(self, contig: str) -> InputError:
+        return InputError(
+            f"{self.name}: {contig} cannot be read; the file is cut short or its index is stale, "
+            "so run `samtools faidx` on it"
+        )
+
+
+@contextlib.contextmanager
+def open_reference(path: StrPath) -> Iterator[Reference]:
+    name = os.fspath(path)
+    if is_stream(path):
+        raise UsageError(f"the reference must be a file, and {name} is a pipe or a device")
+    with contextlib.ExitStack() as stack:
+        with Source.open(path) as source:
+            if Content(source, Threads()).peek(1) != b">":
+                raise InputError(f"{name} is not FASTA: it does not start with `>`; check -r")
+            source.seek(0)
+            suffixes = [".fai", ".gzi"] if source.peek(2) == GZIP_MAGIC else [".fai"]
+            indexed = name
+            if not all(os.path.exists(name + suffix) for suffix in suffixes):
+                logger.info(f"Indexing {name}; `samtools faidx` would save that time in each run.")
+                with explaining_a_full_disk():
+                    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamphase-"))
+                    indexed = _stand_in(source, Path(folder))
+        yield stack.enter_context(contextlib.closing(Reference(name, os.path.abspath(indexed))))
+
+
+def _stand_in(source: Source, folder: Path) -> str:
+    """The reference under a name where htslib may index it. Plain gzip has to be unpacked."""
+    path = folder / "reference.fa"
+    if source.peek(2) == GZIP_MAGIC and not bgzf.is_bgzf(source):
+        with open(path, "wb") as plain:
+            chunks = Content(source, Threads()).chunks()
+            plain.writelines(chunk.data for chunk in chunks if chunk is not None)
+    else:
+        path.symlink_to(os.path.abspath(source.name))
+    return str(path)

@@ -1,0 +1,123 @@
+"""A file or a pipe, read once in large chunks."""
+
+import contextlib
+import fcntl
+import os
+import select
+import stat
+import time
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from streamphase.errors import InputError
+from streamphase.model import Array
+from streamphase.outputs import STANDARD_STREAM, StrPath
+
+# A chunk of None says that a pipe has run dry for now: see streamphase.flow.
+Chunks = Iterator[Array | None]
+
+CHUNK_BYTES = 1 << 21  # large enough to hide Python's cost per chunk, small enough for the cache
+PATIENCE = 0.25  # seconds to wait for a pipe to fill a chunk
+PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges
+
+NO_BYTES = np.empty(0, np.uint8)
+
+
+def chunk_bytes() -> int:
+    """The size of a batch. Tests make it tiny, so that small inputs cross every boundary."""
+    return max(1, int(os.environ.get("STREAMPHASE_BATCH_BYTES") or CHUNK_BYTES))
+
+
+class Source:
+    """An open input. It is never asked to seek unless it is a regular file."""
+
+    def __init__(self, descriptor: int, name: str) -> None:
+        self.descriptor, self.name = descriptor, name
+        status = os.fstat(descriptor)
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        self.consumed = 0
+        self._start = os.lseek(descriptor, 0, os.SEEK_CUR) if self.size is not None else 0
+        self._peeked = b""
+        self._poller = select.poll()
+        self._poller.register(descriptor, select.POLLIN)
+        with contextlib.suppress(OSError, AttributeError):  # not a pipe, or not Linux
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+    @classmethod
+    def open(cls, path: StrPath) -> Self:
+        name = os.fspath(path)
+        if name == STANDARD_STREAM:
+            return cls(os.dup(0), "standard input")
+        if os.path.isdir(name):
+            raise InputError(f"{name} is a folder; give a file")
+        try:
+            return cls(os.open(name, os.O_RDONLY), name)
+        except OSError as error:
+            hint = "; pipe remote data in with samtools or bcftools" if "://" in name else ""
+            raise InputError(f"cannot read {name}: {error.strerror}{hint}") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self.descriptor)
+
+    def peek(self, count: int) -> bytes:
+        """The next bytes, fewer only at the end of the input. They will be read again."""
+        while len(self._peeked) < count:
+            self._poller.poll()
+            if not (more := os.read(self.descriptor, count - len(self._peeked))):
+                break
+            self._peeked += more
+        return self._peeked[:count]
+
+    def seek(self, offset: int) -> None:
+        os.lseek(self.descriptor, self._start + offset, os.SEEK_SET)
+        self._peeked, self.consumed = b"", offset
+
+    def read_into(self, buffer: Array) -> int | None:
+        """Fill as much as comes soon. Returns 0 at the end, and None if nothing has come yet."""
+        filled = min(len(self._peeked), len(buffer))
+        buffer[:filled] = np.frombuffer(self._peeked, np.uint8, filled)
+        self._peeked = self._peeked[filled:]
+        view, deadline = memoryview(buffer), time.monotonic() + PATIENCE
+        while filled < len(view):
+            if not self._poller.poll(1000 * max(0, deadline - time.monotonic())):
+                if not filled:
+                    return None
+                break
+            if not (count := os.readv(self.descriptor, [view[filled:]])):
+                break
+            filled += count
+        self.consumed += filled
+        return filled
+
+    def chunks(self) -> Chunks:
+        """The rest of the input, as it is."""
+        size = chunk_bytes()
+        while (count := self.read_into(buffer := with_headroom(size))) != 0:
+            yield None if count is None else buffer[:count]
+
+
+# Records straddle chunks. Room is left before each chunk for the end of the one before it.
+HEADROOM = 1 << 18
+
+
+def with_headroom(size: int) -> Array:
+    """An empty chunk that `prepend` can extend without copying it."""
+    return np.empty(HEADROOM + size, np.uint8)[HEADROOM:]
+
+
+def prepend(head: Array, chunk: Array) -> Array:
+    """`head` and then `chunk`, whose memory before its start must be free for the taking."""
+    if not len(head):
+        return chunk
+    whole = chunk.base
+    if isinstance(whole, np.ndarray) and whole.flags.writeable:
+        room = chunk.ctypes.data - whole.ctypes.data
+        if len(head) <= room:
+            whole[room - len(head) : room] = head
+            return whole[room - len(head) : room + len(chunk)]
+    return np.concatenate([head, chunk])

@@ -1,0 +1,84 @@
+"""Streams of batches that are worked on in threads, in order, with bounded look-ahead.
+
+One thread pulls a chain of generators, and the heavy step of each runs in the pool. When a pipe
+runs dry its reader yields None. Each stage then finishes what it holds and passes the None on,
+so results keep leaving while the input waits.
+"""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Self, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cpus(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
+    """The CPUs that this job may use: its affinity, less any quota of its control groups."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min([cpus or 1, *_cpu_quotas(cgroups)]))
+
+
+def _cpu_quotas(root: Path) -> Iterator[int]:
+    for group in _own_cgroups():
+        for level in (group, *group.parents):
+            version_2 = [root / level / "cpu.max"]
+            version_1 = [root / "cpu" / level / f"cpu.cfs_{x}_us" for x in ("quota", "period")]
+            for files in (version_2, version_1):
+                try:
+                    quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                except (OSError, ValueError):  # no such group, or a quota of "max"
+                    continue
+                if quota > 0:
+                    yield math.ceil(quota / period)
+
+
+def _own_cgroups() -> list[Path]:
+    try:
+        lines = [line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()]
+    except OSError:
+        return [Path()]
+    return [Path(path.lstrip("/")) for _, kinds, path in lines if {"", "cpu"} & {*kinds.split(",")}]
+
+
+class Threads:
+    """A thread pool for kernels. With a count of 1 the work is done by the caller."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._executor = ThreadPoolExecutor(count, "streamphase") if count > 1 else None
+        self._ahead = count + 1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if self._executor:
+            # After an error a thread may be compiling, which is not worth waiting for.
+            self._executor.shutdown(wait=error_type is None, cancel_futures=True)
+
+    def share_among(self, streams: int) -> None:
+        """Look less far ahead in each of several inputs, so that memory does not multiply."""
+        self._ahead = math.ceil((self.count + 1) / streams)
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item | None]
+    ) -> Iterator[Result | None]:
+        """The function's results in the order of the items, with each None passed on."""
+        if self._executor is None:
+            yield from (None if item is None else function(item) for item in items)
+            return
+        running: deque[Future[Result]] = deque()
+        for item in items:
+            if item is not None:
+                running.append(self._executor.submit(function, item))
+            while running and (item is None or len(running) > self._ahead or running[0].done()):
+                yield running.popleft().result()
+            if item is None:
+                yield None
+        while running:
+            yield running.popleft().result()

@@ -1,0 +1,1 @@
+"""The wiring between the stages. It knows no format and no algorithm."""

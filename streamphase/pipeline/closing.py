@@ -1,0 +1,106 @@
+"""The first half of every run: from the open inputs to closed components, as they close."""
+
+import logging
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.blocks.assembler import Assembler, Closed
+from streamphase.blocks.molecules import Rows
+from streamphase.calls import ContigCalls
+from streamphase.contigs import FAR
+from streamphase.errors import InputError
+from streamphase.files.source import chunk_bytes
+from streamphase.pipeline.inputs import Inputs
+from streamphase.pipeline.merging import merge
+from streamphase.pipeline.scanner import Scanner, Scored
+
+logger = logging.getLogger(__name__)
+
+# Scores are gathered until they are worth a trip to the pool, or have waited long enough.
+BYTES_PER_OBSERVATION, LONGEST_WAIT = 64, 1.0
+# On another assembly three REF alleles in four differ. A few do on the right one.
+WRONG_SHARE, LEAST_MISFITS, SURELY_ENOUGH = 0.25, 3, 500
+
+
+class OpenContig:
+    def __init__(self, calls: ContigCalls) -> None:
+        self.calls = calls
+        self.assembler = Assembler(calls)
+        self.misfits = np.zeros(len(calls.sites), np.bool_)
+        self.rows: list[Rows] = []
+        self.observations = self.frontier = 0
+        self.since = time.monotonic()
+
+    def add(self, scored: Scored) -> None:
+        self.frontier = scored.frontier
+        if scored.rows is not None:
+            self.rows.append(scored.rows)
+            self.observations += len(scored.rows.observations.sites)
+            self.misfits[scored.misfits] = True
+
+    def is_due(self) -> bool:
+        is_full = self.observations * BYTES_PER_OBSERVATION >= chunk_bytes()
+        return is_full or self.frontier == FAR or time.monotonic() - self.since > LONGEST_WAIT
+
+    def advance(self) -> "Step":
+        rows, self.rows, self.observations, self.since = self.rows, [], 0, time.monotonic()
+        return Step(self, self.assembler.advance(rows, self.frontier), self.frontier)
+
+
+class Step(NamedTuple):
+    contig: OpenContig
+    closed: Closed
+    frontier: int  # FAR in the contig's last step
+
+
+class Closing:
+    def __init__(self, inputs: Inputs) -> None:
+        self.scanners = [Scanner(inputs, file) for file in inputs.files]
+        self.capped = 0
+        self._inputs = inputs
+        self._misfits = self._checked = 0
+        self._first_misfit = ""
+
+    def steps(self) -> Iterator[Step | None]:
+        """None comes when the input has run dry, and all that could close has."""
+        contig: OpenContig | None = None
+        is_stale = False
+        for scored in merge([scanner.scored() for scanner in self.scanners], self._inputs.spool):
+            if scored is not None and scored.contig is not None:
+                contig = contig or OpenContig(self._inputs.load(scored.contig))
+                contig.add(scored)
+                is_stale = True
+            if contig and is_stale and (scored is None or contig.is_due()):
+                step, is_stale = contig.advance(), False
+                if step.frontier == FAR:
+                    self._finish(contig)
+                    contig = None
+                yield step
+            if scored is None:
+                yield None
+        self._check_reference(LEAST_MISFITS)
+        if self._misfits:
+            logger.warning(
+                f"{self._misfits:,} heterozygous calls are left unphased because their REF is not "
+                f"the reference's, the first at {self._first_misfit}"
+            )
+
+    def _finish(self, contig: OpenContig) -> None:
+        self.capped += contig.assembler.capped
+        misfits = contig.calls.sites["position"][contig.misfits]
+        if len(misfits) and not self._misfits:
+            self._first_misfit = f"{contig.calls.name}:{misfits[0] + 1:,}"
+        self._misfits += len(misfits)
+        self._checked += len(misfits) + np.count_nonzero(contig.assembler.depths)
+        self._check_reference(SURELY_ENOUGH)
+
+    def _check_reference(self, least: int) -> None:
+        reference = self._inputs.reference
+        if reference and self._misfits >= max(least, WRONG_SHARE * self._checked):
+            raise InputError(
+                f"REF differs from {reference.name} at {self._misfits:,} of {self._checked:,} sites, "
+                f"the first at {self._first_misfit}; it is the wrong assembly, so check -r"
+            )

@@ -1,0 +1,131 @@
+"""Opening a job's files, and settling how their samples and contigs correspond."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from streamphase.calls import ContigCalls
+from streamphase.contigs import match_contig, some_names
+from streamphase.errors import InputError, UsageError
+from streamphase.files.reference import Reference, open_reference
+from streamphase.flow import Threads
+from streamphase.options import ScanOptions
+from streamphase.outputs import STANDARD_STREAM, StrPath
+from streamphase.reads.alignments import ReadGroups
+from streamphase.reads.samples import assign_samples, number_samples
+from streamphase.reads.stream import ReadStream
+from streamphase.spool import Spool
+from streamphase.variants.catalog import Catalog
+from streamphase.variants.source import CallSource
+
+logger = logging.getLogger(__name__)
+
+_CONTIGS_IN_MEMORY = 3  # the one being assembled, and those that the scanners have moved on to
+
+
+@dataclass(frozen=True)
+class ReadFile:
+    number: int
+    stream: ReadStream
+    groups: ReadGroups
+
+
+@dataclass(frozen=True)
+class Inputs:
+    catalog: Catalog
+    files: Sequence[ReadFile]
+    reference: Reference | None
+    options: ScanOptions
+    threads: Threads
+    spool: Spool
+
+    @functools.cached_property
+    def load(self) -> Callable[[str], ContigCalls]:
+        return functools.lru_cache(_CONTIGS_IN_MEMORY)(self.catalog.load)
+
+    @functools.cached_property
+    def called_contigs(self) -> dict[str, None]:
+        """Those that the VCF declares or has records on, in order."""
+        return dict.fromkeys([*self.catalog.contigs, *self.catalog.source.header.contigs])
+
+
+@contextlib.contextmanager
+def open_inputs(
+    calls: StrPath,
+    reads: Sequence[StrPath],
+    reference: StrPath | None,
+    options: ScanOptions,
+    threads: Threads,
+) -> Iterator[Inputs]:
+    if not reads:
+        raise UsageError("no reads are given; name a file, or `-` for standard input")
+    if [str(path) for path in (calls, *reads)].count(STANDARD_STREAM) > 1:
+        raise UsageError("only one input can come from standard input; name a file for the others")
+    with contextlib.ExitStack() as stack:
+        source = stack.enter_context(
+            CallSource(calls, threads, options.chromosomes, options.regions)
+        )
+        wanted = [source.header.samples[n] for n in source.header.columns_of(options.samples)]
+        wanted = wanted or source.header.samples
+        fasta = None if reference is None else stack.enter_context(open_reference(reference))
+        streams = [
+            stack.enter_context(ReadStream(path, threads, fasta and fasta.path, source.regions))
+            for path in reads
+        ]
+        headers = [stream.header for stream in streams]
+        owners = assign_samples(headers, source.header.samples, wanted, options.ignore_read_groups)
+        with_reads = {name for file in owners for name in file.values()}
+        if without := [name for name in options.samples if name not in with_reads]:
+            logger.warning(f"no read group is of {some_names(without)}, which is left as it is")
+        spool = stack.enter_context(Spool())
+        catalog = Catalog(source, [name for name in wanted if name in with_reads], spool, options)
+        files = [
+            ReadFile(number, stream, number_samples(owners[number], catalog.samples))
+            for number, stream in enumerate(streams)
+        ]
+        inputs = Inputs(catalog, files, fasta, options, threads, spool)
+        for stream in streams:
+            _check_contigs(inputs, stream)
+        _check_reference(inputs)
+        threads.share_among(len(files))
+        yield inputs
+
+
+def no_contig_matches(inputs: Inputs, name: str, contigs: Sequence[str]) -> InputError:
+    return InputError(
+        f"{name} and {inputs.catalog.source.name} share no contig: the one has "
+        f"{some_names(contigs, 3)}, the other {some_names(inputs.called_contigs, 3)}; "
+        "check that they are on the same reference"
+    )
+
+
+def _check_contigs(inputs: Inputs, stream: ReadStream) -> None:
+    lengths, source = dict(stream.header.contigs), inputs.catalog.source
+    matches = {name: match_contig(name, lengths) for name in inputs.called_contigs}
+    if lengths and matches and not any(matches.values()):
+        raise no_contig_matches(inputs, stream.name, list(lengths))
+    pairs = [
+        (name, length, lengths[own])
+        for name, length in source.header.contigs.items()
+        if length and (own := matches[name])
+    ]
+    if not (differing := [pair for pair in pairs if pair[1] != pair[2]]):
+        return
+    name, in_calls, in_reads = differing[0]
+    fault = f"{name} has {in_calls:,} bases in {source.name} and {in_reads:,} in {stream.name}"
+    # Builds of one assembly may differ in a contig or two, as hg19 and GRCh37 do in chrM.
+    if 2 * sum(pair[1] for pair in differing) >= sum(pair[1] for pair in pairs):
+        raise InputError(f"{fault}; they are on different assemblies")
+    logger.warning(f"{fault}; its phase cannot be trusted")
+
+
+def _check_reference(inputs: Inputs) -> None:
+    if (reference := inputs.reference) is None:
+        return
+    needed = [name for name, entry in inputs.catalog.contigs.items() if entry.sites]
+    if missing := [name for name in needed if not reference.has(name)]:
+        if not any(map(reference.has, inputs.called_contigs)):
+            raise no_contig_matches(inputs, reference.name, list(reference.lengths))
+        logger.warning(f"{reference.name} lacks {some_names(missing)}: phasing there without it")

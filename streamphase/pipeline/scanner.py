@@ -1,0 +1,197 @@
+"""One file's batches of records, through the thread pool, to rows of allele scores."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.alleles import calibration, error_model, scoring
+from streamphase.alleles.aligned import Sequence
+from streamphase.alleles.error_model import ErrorCounts, ErrorModel
+from streamphase.blocks.molecules import Rows
+from streamphase.bytewise import ANY_BASE, BASE_CODES
+from streamphase.calls import ContigCalls
+from streamphase.contigs import match_contig
+from streamphase.model import Array
+from streamphase.observations import Observations
+from streamphase.pipeline.inputs import Inputs, ReadFile, no_contig_matches
+from streamphase.reads.alignments import Use, select_alignments
+from streamphase.reads.links import find_links
+from streamphase.reads.records import RecordBatch
+
+logger = logging.getLogger(__name__)
+
+# The error model is refitted at the start of each stretch of a contig, with the first reads there:
+# until they hold so many bases, or start so far from the first of them.
+SAMPLE_BASES, SAMPLE_SPAN = 300_000, 50_000
+_TRANSLATION = BASE_CODES.tobytes()
+
+
+class Scored(NamedTuple):
+    contig: str | None  # as the VCF names it; None if it has no sites
+    frontier: int  # no later alignment starts before this position
+    rows: Rows | None = None
+    misfits: Array | None = None  # sites whose REF is not what the reference has
+
+
+class _Task(NamedTuple):
+    batch: RecordBatch
+    calls: ContigCalls | None
+    model: ErrorModel | None
+
+
+class _Calibrator:
+    """Holds back a stretch's first batches until their errors are counted."""
+
+    def __init__(self, scanner: "Scanner", calls: ContigCalls) -> None:
+        self._scanner, self._calls = scanner, calls
+        self._counts = ErrorCounts.none()  # of the whole contig so far
+        self._held: list[RecordBatch] = []
+        self._model: ErrorModel | None = None
+        self._stretch, self._bases = -1, 0
+        self._last_start: int | None = None
+
+    def add(self, batch: RecordBatch) -> Iterator[_Task]:
+        if batch.stretch != self._stretch:
+            yield from self.release()
+            self._stretch, self._model, self._bases, self._last_start = batch.stretch, None, 0, None
+        self._held.append(batch)
+        if self._model or self._sample(batch):
+            yield from self.release()
+
+    def release(self) -> Iterator[_Task]:
+        if self._held:
+            self._model = self._model or self._scanner.fit(self._counts)
+        while self._held:
+            yield _Task(self._held.pop(0), self._calls, self._model)
+
+    def _sample(self, batch: RecordBatch) -> bool:
+        """Count the errors of the batch's share of the sample, and say whether that is complete."""
+        alignments, _ = self._scanner.select(batch)
+        if self._last_start is None:
+            if not len(alignments):
+                self._scanner.pass_over(self._held.pop())
+                return False
+            self._last_start = int(alignments["start"][0]) + SAMPLE_SPAN
+        spans = np.minimum(alignments["end"] - alignments["start"], calibration.READ_SPAN)
+        has_room = self._bases + np.cumsum(spans) - spans < SAMPLE_BASES
+        sample = alignments[has_room & (alignments["start"] <= self._last_start)]
+        if len(sample):
+            start, end = int(sample["start"][0]), int(sample["start"][-1]) + calibration.READ_SPAN
+            reference = self._scanner.reference(self._calls.name, start, end)
+            calls = self._calls.table.calls
+            calibration.count_errors(batch.data, sample, calls, reference, self._counts)
+        self._bases += int(spans.sum())
+        return self._bases >= SAMPLE_BASES or batch.positions[-1] > self._last_start
+
+
+class Scanner:
+    def __init__(self, inputs: Inputs, file: ReadFile) -> None:
+        self.name = file.stream.name
+        self.uses = np.zeros(len(Use), np.int64)
+        self.technologies: Counter[str] = Counter()
+        self._inputs, self._file = inputs, file
+        self._declared = {name for name, _ in file.stream.header.contigs}
+        self._matched: dict[str, str] = {}  # the VCF's name: the reads'
+        self._unmatched: list[str] = []
+        self._noted_alias = False
+
+    def scored(self) -> Iterator[Scored | None]:
+        for result in self._inputs.threads.map(self._score, self._tasks()):
+            if result is None:
+                yield None
+                continue
+            scored, uses = result
+            self.uses += uses
+            if scored:
+                yield scored
+        if self._unmatched and not (self._matched or self._declared):
+            self._explain_no_match()
+
+    def select(self, batch: RecordBatch) -> tuple[Array, Array]:
+        mapq, regions = self._inputs.options.mapq, self._inputs.catalog.source.regions
+        alignments, uses = select_alignments(self.name, batch, self._file.groups, mapq)
+        if regions and batch.contig is not None:
+            inside = regions.overlap(batch.contig, alignments["start"], alignments["end"])
+            alignments = alignments[inside]
+            _keep_only(uses, len(alignments), Use.OUTSIDE_REGION)
+        return alignments, uses
+
+    def pass_over(self, batch: RecordBatch) -> None:
+        """Count a batch that has no usable alignment, and need not wait for a model."""
+        self.uses += self.select(batch)[1]
+
+    def fit(self, counts: ErrorCounts) -> ErrorModel:
+        preset = self._inputs.options.preset
+        technology = error_model.recognise(counts) if preset == "auto" else preset
+        self.technologies[technology] += 1
+        return error_model.fit(counts, error_model.PRESETS[technology])
+
+    def reference(self, contig: str, start: int, end: int) -> Sequence | None:
+        """With N beyond the ends of the contig."""
+        fasta = self._inputs.reference
+        if fasta is None or not fasta.has(contig):
+            return None
+        codes, first = np.full(end - start, ANY_BASE, np.uint8), max(start, 0)
+        found = np.frombuffer(fasta.fetch(contig, first, end).translate(_TRANSLATION), np.uint8)
+        codes[first - start : first - start + len(found)] = found
+        return Sequence(codes, start)
+
+    def _tasks(self) -> Iterator[_Task | None]:
+        contig, calibrator = None, None
+        for batch in self._file.stream.batches():
+            if batch is None:
+                yield None
+                continue
+            if batch.contig is not None and batch.contig != contig:
+                yield from calibrator.release() if calibrator else ()
+                contig, calls = batch.contig, self._calls_on(batch.contig)
+                calibrator = calls and _Calibrator(self, calls)
+            if calibrator and batch.contig is not None:
+                yield from calibrator.add(batch)
+            else:
+                yield _Task(batch, None, None)
+        yield from calibrator.release() if calibrator else ()
+
+    def _calls_on(self, contig: str) -> ContigCalls | None:
+        name = match_contig(contig, self._inputs.called_contigs)
+        if name is None or name in self._matched or (name != contig and name in self._declared):
+            self._unmatched.append(contig)
+            return None
+        self._matched[name] = contig
+        if name != contig and not self._noted_alias:
+            self._noted_alias = True
+            logger.info(f"Contig {contig!r} of {self.name} is taken for {name!r}, and so on.")
+        entry = self._inputs.catalog.contigs.get(name)
+        return self._inputs.load(name) if entry and entry.sites else None
+
+    def _explain_no_match(self) -> None:
+        """Without a header this shows only at the end. A region may rightly hold no reads."""
+        if self._inputs.called_contigs and not self._inputs.catalog.source.regions:
+            raise no_contig_matches(self._inputs, self.name, self._unmatched)
+
+    def _score(self, task: _Task) -> tuple[Scored | None, Array]:
+        """Runs in any thread."""
+        batch, calls, model = task
+        alignments, uses = self.select(batch)
+        scored, used = Scored(calls and calls.name, int(batch.positions[-1])), 0
+        covering = calls and scoring.find_covering(alignments, calls)
+        if calls and model and covering and len(covering.alignments):
+            reference = self.reference(calls.name, *scoring.reference_span(covering, calls))
+            found, misfits = scoring.score_alleles(batch.data, covering, calls, reference, model)
+            seen = np.flatnonzero(found.lengths)
+            offsets = np.append(found.offsets[seen], found.offsets[-1])
+            links = find_links(
+                batch.data, covering.alignments.take(seen), batch.contig or "", self._file.number
+            )
+            rows, used = Rows(links, Observations(offsets, *found[1:])), len(seen)
+            scored = scored._replace(rows=rows, misfits=misfits)
+        _keep_only(uses, used, Use.NO_SITE)
+        return None if batch.contig is None else scored, uses
+
+
+def _keep_only(uses: Array, used: int, reason: Use) -> None:
+    uses[reason] += uses[Use.USED] - used
+    uses[Use.USED] = used

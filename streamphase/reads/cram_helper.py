@@ -1,0 +1,19 @@
+"""The helper process in which htslib turns CRAM into uncompressed BAM.
+
+It is run as a script, with the arguments of `samtools view`, and imports nothing of streamphase.
+"""
+
+import signal
+import sys
+
+import pysam
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    try:
+        pysam.view(*sys.argv[1:], catch_stdout=False)
+    except pysam.SamtoolsError as error:
+        sys.exit(str(error.value).partition("stderr=")[2])
+    # htslib only warns of this, although the file may have lost any number of reads.
+    if "EOF marker is absent" in str(pysam.view.get_messages()):
+        sys.exit("its end-of-file marker is missing, so it is cut short")

@@ -1,0 +1,91 @@
+"""The figures of a run: what `phase` returns, prints and writes with `--summary`."""
+
+import json
+from dataclasses import asdict, dataclass
+
+from streamphase.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteFigures:
+    heterozygous: int
+    phased: int
+    unphased: dict[str, int]
+    """The other heterozygous calls, by reason."""
+    blocks: int
+    n50: int
+    """The span in bases such that blocks at least as long make up half of all blocks' span."""
+    changed_genotypes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary(SiteFigures):
+    """The figures of all samples together, and of the run."""
+
+    samples: dict[str, SiteFigures]
+    records: int
+    reads: int
+    """Alignment records, of any kind."""
+    reads_used: int
+    reads_dropped: dict[str, int]
+    fragments_over_depth_cap: int
+    technologies: dict[str, str]
+    """The preset that each file's error model mostly started from."""
+    solver: str
+    proven_blocks: int
+    unproven_blocks: int
+    gap: int
+    """From `bnb` and `exact`: how far the summed MEC may be above the optimum."""
+    seconds: float
+    peak_memory_mb: float
+    """The resident size of the largest process."""
+
+    def to_json(self) -> str:
+        head = {"format_version": FORMAT_VERSION, "streamphase_version": __version__}
+        return json.dumps(head | asdict(self), indent=2) + "\n"
+
+    def to_text(self) -> str:
+        share = f" ({self.phased / self.heterozygous:.1%})" if self.heterozygous else ""
+        lines = {
+            "Phased": f"{self.phased:,} of {self.heterozygous:,} heterozygous calls{share}",
+            "Not phased": _reasons(self.unphased),
+            "Blocks": f"{self.blocks:,}, with an N50 of {self.n50:,} bases",
+            "Genotypes": self.changed_genotypes and f"{self.changed_genotypes:,} changed",
+            "Proofs": (self.proven_blocks or self.unproven_blocks)
+            and f"{self.proven_blocks:,} blocks optimal; {self.unproven_blocks:,} not proven, "
+            f"with a gap of {self.gap:,}",
+            "Reads": f"{self.reads_used:,} of {self.reads:,} used"
+            + "".join(f", as {name}" for name in sorted(set(self.technologies.values()))),
+            "Not used": _reasons(self.reads_dropped),
+            "Too deep": self.fragments_over_depth_cap
+            and f"{self.fragments_over_depth_cap:,} fragments left out",
+            "Time": f"{self.seconds:.1f} s, with at most {self.peak_memory_mb:,.0f} MB in a process",
+        }
+        return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+
+
+REASONS = {
+    "no_reads": "with no reads",
+    "unlinked": "not linked to another",
+    "low_pq": "under --min-pq",
+    "not_heterozygous": "not heterozygous in the reads",
+    "filtered": "not PASS",
+    "clash": "clashing with another call",
+    "symbolic": "symbolic",
+    "too_long": "too long",
+    "not_snv": "not SNVs",
+    "reference_mismatch": "with the wrong REF",
+    "qc_failed": "failed QC",
+    "low_mapq": "under --mapq",
+    "no_sequence": "without sequence",
+    "other_sample": "of other samples",
+    "no_site": "showing no heterozygous site",
+    "outside_region": "outside the regions",
+}
+
+
+def _reasons(counts: dict[str, int]) -> str:
+    commonest = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{count:,} {REASONS.get(name, name)}" for name, count in commonest if count)

@@ -1,0 +1,102 @@
+"""Where the phased text goes: to VCF, bgzipped VCF or BCF, with an index if one is wanted."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+from streamphase.errors import InputError, StreamphaseError, UsageError
+from streamphase.files.bgzf import BgzfWriter
+from streamphase.files.htslib import quiet_cyvcf2, quiet_pysam
+from streamphase.flow import Threads
+from streamphase.options import OutputType
+from streamphase.outputs import StrPath, is_stream, open_output, staged
+from streamphase.spool import explaining_a_full_disk
+
+_INDEX_SUFFIXES = (".tbi", ".csi")
+
+
+class Sink(Protocol):
+    def write(self, data: bytes | memoryview, /) -> object: ...
+
+    def flush(self) -> None: ...
+
+
+def choose_type(path: StrPath, chosen: OutputType | None, write_index: bool) -> OutputType:
+    name = os.fspath(path).lower()
+    by_name: OutputType = "b" if name.endswith(".bcf") else "v"
+    output_type = chosen or ("z" if name.endswith((".gz", ".bgz")) else by_name)
+    if write_index and (output_type == "v" or is_stream(path)):
+        raise UsageError("--write-index needs -o with a file name that ends in .vcf.gz or .bcf")
+    return output_type
+
+
+@contextlib.contextmanager
+def open_sink(
+    path: StrPath, output_type: OutputType | None, write_index: bool, threads: Threads
+) -> Iterator[Sink]:
+    output_type = choose_type(path, output_type, write_index)
+    if is_stream(path):
+        with open_output(path) as stream, _encoder(stream, output_type, threads) as sink:
+            yield sink
+        return
+    with contextlib.ExitStack() as indexes, staged(path) as partial:
+        with open(partial, "wb") as stream, _encoder(stream, output_type, threads) as sink:
+            yield sink
+        suffix = _index(partial, path, output_type, indexes) if write_index else None
+        for stale in set(_INDEX_SUFFIXES) - {suffix}:  # of a file that this one replaces
+            Path(os.fspath(path) + stale).unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _encoder(stream: BinaryIO, output_type: OutputType, threads: Threads) -> Iterator[Sink]:
+    if output_type == "v":
+        yield stream
+    elif output_type == "z":
+        writer = BgzfWriter(stream, threads)
+        yield writer
+        writer.finish()
+    else:
+        with explaining_a_full_disk():
+            folder = tempfile.TemporaryDirectory(prefix="streamphase-")
+        with folder:
+            text, binary = Path(folder.name, "phased.vcf"), Path(folder.name, "phased.bcf")
+            with open(text, "wb") as sink:
+                yield sink
+            _convert_to_bcf(text, binary)
+            with open(binary, "rb") as finished:
+                shutil.copyfileobj(finished, stream)
+
+
+def _convert_to_bcf(text: Path, binary: Path) -> None:
+    """BCF must declare every key first. htslib declares those it meets, so it reads twice."""
+    cyvcf2 = quiet_cyvcf2()
+    try:
+        with contextlib.closing(cyvcf2.VCF(text)) as first:
+            for _ in first:
+                pass
+            with (
+                contextlib.closing(cyvcf2.VCF(text)) as second,
+                contextlib.closing(cyvcf2.Writer(binary, first, mode="wb")) as writer,
+            ):
+                writer.write_header()
+                codes = {writer.write_record(record) for record in second}
+    except Exception as error:  # cyvcf2 raises nothing narrower
+        raise InputError(f"the calls do not fit into BCF ({error}); write VCF instead") from error
+    if min(codes, default=0) < 0:
+        raise StreamphaseError(f"cannot write BCF in {binary.parent.parent}; is the disk full?")
+
+
+def _index(partial: Path, path: StrPath, kind: OutputType, stack: contextlib.ExitStack) -> str:
+    """Stage an index: TBI for bgzipped VCF, unless positions pass its 512 Mb; otherwise CSI."""
+    pysam = quiet_pysam()
+    for suffix in _INDEX_SUFFIXES if kind == "z" else _INDEX_SUFFIXES[1:]:
+        with contextlib.suppress(pysam.SamtoolsError), contextlib.ExitStack() as attempt:
+            index = attempt.enter_context(staged(os.fspath(path) + suffix))
+            pysam.bcftools.index(f"--{suffix[1:]}", "-f", "-o", str(index), str(partial))
+            stack.push(attempt.pop_all())
+            return suffix
+    raise StreamphaseError(f"cannot index {os.fspath(path)}; is the disk full?")
