@@ -61,6 +61,11 @@ class ContigPhasing(NamedTuple):
     """(MAX_QUALITY + 1,): the phased sites with each PQ."""
     jq_counts: Array
 
+    @property
+    def extent(self) -> int:
+        """The length, or where that is unknown, as much of it as the blocks show."""
+        return max(self.length or 0, int(self.blocks.ends.max(initial=0)))
+
 
 class Figures(NamedTuple):
     """A row of the statistics table. NaN stands for a figure that is not defined."""
