@@ -26,7 +26,7 @@ def phase(
 
     paths = [reads] if isinstance(reads, str | os.PathLike) else list(reads)
     options = options or Options()
-    command = f"phase({os.fspath(calls)!r}, {list(map(os.fspath, paths))!r}, options={options!r})"
+    command = f"phase({str(calls)!r}, {list(map(str, paths))!r}, options={options!r})"
     return run(
         Job(
             calls=calls,

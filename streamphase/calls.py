@@ -49,6 +49,9 @@ class CallTable(NamedTuple):
     bases: Array  # uint8, in the 4-bit code
 
 
+NO_CALLS = CallTable(np.empty(0, CALL), np.empty(0, ALLELE), np.empty(0, np.uint8))
+
+
 @dataclass(frozen=True)
 class ContigCalls:
     """A contig's calls. Its *sites* are the heterozygous ones that can be phased, in that order."""

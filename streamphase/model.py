@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from streamphase.options import MAX_PLOIDY as MAX_PLOIDY
 
 Array = NDArray[Any]
+Row = Any  # one row of a structured array, whose fields are read and set in place
 
 
 MAX_QUALITY = 99  # of PQ and JQ

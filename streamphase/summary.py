@@ -61,7 +61,7 @@ class Summary(SiteFigures):
             "Not used": _reasons(self.reads_dropped),
             "Too deep": self.fragments_over_depth_cap
             and f"{self.fragments_over_depth_cap:,} fragments left out",
-            "Time": f"{self.seconds:.1f} s, with at most {self.peak_memory_mb:,.0f} MB in a process",
+            "Time": f"{self.seconds:.1f} s; the largest process took {self.peak_memory_mb:.0f} MB",
         }
         return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
 

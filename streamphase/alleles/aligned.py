@@ -7,7 +7,7 @@ import numpy as np
 from streamphase.alleles.error_model import MAX_BASE_QUALITY, UNKNOWN_QUALITY
 from streamphase.bytewise import ANY_BASE, SAME_AS_REFERENCE, read_u32, signed, unsigned
 from streamphase.jit import lean_step, step
-from streamphase.model import Array
+from streamphase.model import Array, Row
 from streamphase.reads import layout
 
 SEGMENT = np.dtype(
@@ -40,7 +40,7 @@ class Sequence(NamedTuple):
 
 
 @step
-def unpack(data: Array, alignment: Array, segments: Array) -> Read:
+def unpack(data: Array, alignment: Row, segments: Array) -> Read:
     """`segments` needs a row for each CIGAR operation."""
     position, query = alignment["start"], 0
     count = introns = jumps = 0
@@ -77,7 +77,7 @@ def segment_at(read: Read, near: int, position: int) -> int:
 
 
 @lean_step
-def query_end(segment: Array) -> int:
+def query_end(segment: Row) -> int:
     return segment["query"] + segment["end"] - segment["start"]
 
 
@@ -100,7 +100,7 @@ def reference_base(reference: Sequence, position: int) -> int:
 
 @lean_step
 def project(read: Read, near: int, end: int, guess: Sequence) -> None:
-    """Without a reference: take the read's own bases for it up to `end`, and N where it has none."""
+    """Without a reference: guess it up to `end` from the read, with N where that has no base."""
     for place in range(end - guess.origin):
         guess.codes[unsigned(place)] = ANY_BASE
     for index in range(segment_at(read, near, guess.origin), read.count):

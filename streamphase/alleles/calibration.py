@@ -14,7 +14,7 @@ from streamphase.alleles.error_model import (
 from streamphase.blocks.matrix import ranges
 from streamphase.bytewise import ANY_BASE, SAME_AS_REFERENCE
 from streamphase.jit import kernel, lean_step
-from streamphase.model import Array
+from streamphase.model import Array, Row
 
 READ_SPAN = 10_000  # reference bases counted of one read, so that a sample holds many reads
 LONGEST_ERROR = 10  # a longer gap is a variant that was not called
@@ -88,7 +88,7 @@ def _measure_runs(bases: Array, runs: Array) -> None:
 @lean_step
 def _count_bases(
     read: Read,
-    segment: Array,
+    segment: Row,
     start: int,
     bases: Array,
     runs: Array,

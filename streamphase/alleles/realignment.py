@@ -15,7 +15,7 @@ from streamphase.alleles.pair_hmm import IMPOSSIBLE, Piece
 from streamphase.bytewise import ANY_BASE, SAME_AS_REFERENCE, copy_bytes, unsigned
 from streamphase.calls import MAX_ALLELE_LENGTH, CallTable
 from streamphase.jit import lean_step
-from streamphase.model import Array, Kind
+from streamphase.model import Array, Kind, Row
 
 MAX_COMBINATIONS = 8  # of the neighbours' alleles; the farthest neighbours are left out
 MAX_MEMBERS = 2 * windows.NEIGHBOURS + 1
@@ -89,7 +89,7 @@ def realign(
 
 
 @lean_step
-def _longest_gap(table: CallTable, call: Array) -> int:
+def _longest_gap(table: CallTable, call: Row) -> int:
     longest = 0
     for row in range(call["alleles"], call["alleles"] + call["allele_count"]):
         longest = max(longest, abs(table.alleles[row]["length"] - table.alleles[row]["replaced"]))
@@ -145,7 +145,7 @@ def _gather_members(
 
 
 @lean_step
-def _mark_snv(table: CallTable, call: Array, site: Array, window: Array, place: int) -> None:
+def _mark_snv(table: CallTable, call: Row, site: Row, window: Array, place: int) -> None:
     under_site = 0 <= call["position"] - site["position"] < site["length"]
     if table.alleles[call["alleles"]]["number"] != 0 and not under_site:
         window[place] = 0  # no haplotype has REF here
@@ -179,7 +179,7 @@ def _choose_edits(
 
 
 @lean_step
-def _has_star(table: CallTable, call: Array) -> bool:
+def _has_star(table: CallTable, call: Row) -> bool:
     found = False
     for row in range(call["alleles"], call["alleles"] + call["allele_count"]):
         found |= table.alleles[row]["is_star"]
@@ -187,7 +187,7 @@ def _has_star(table: CallTable, call: Array) -> bool:
 
 
 @lean_step
-def _add_edit(call: Array, allele: Array, edits: Array, count: int) -> int:
+def _add_edit(call: Row, allele: Row, edits: Array, count: int) -> int:
     if allele["length"] == 0 and allele["replaced"] == 0:
         return count
     start = call["position"] + allele["kept"]

@@ -12,7 +12,7 @@ from streamphase.alleles.realignment import Workspace
 from streamphase.bytewise import SAME_AS_REFERENCE, copy_bytes
 from streamphase.calls import CallTable, ContigCalls, place_keys
 from streamphase.jit import kernel, lean_step
-from streamphase.model import SCORE_FLOOR, Array, Kind
+from streamphase.model import SCORE_FLOOR, Array, Kind, Row
 from streamphase.observations import BREAK_AT_JUMP, BREAK_IN_ALIGNMENT, Observations
 
 # An SNV is read straight from the alignment if no gap is this near, and no mismatch that near.
@@ -113,7 +113,7 @@ def _score(
 
 
 @lean_step
-def _fits(call: Array, bases: Array, reference: Sequence) -> bool:
+def _fits(call: Row, bases: Array, reference: Sequence) -> bool:
     for place in range(call["length"]):
         base = aligned.reference_base(reference, call["position"] + place)
         if not base & bases[call["text"] + place]:
@@ -144,7 +144,7 @@ def _observe(
 
 
 @lean_step
-def _is_clean(read: Read, index: int, call: Array, context: _Context) -> bool:
+def _is_clean(read: Read, index: int, call: Row, context: _Context) -> bool:
     segment, position = read.segments[index], call["position"]
     if not segment["start"] + GAPLESS <= position < segment["end"] - GAPLESS:
         return False
@@ -158,7 +158,7 @@ def _is_clean(read: Read, index: int, call: Array, context: _Context) -> bool:
 
 
 @lean_step
-def _read_base(read: Read, index: int, call: Array, context: _Context, scores: Array) -> bool:
+def _read_base(read: Read, index: int, call: Row, context: _Context, scores: Array) -> bool:
     """Score an SNV by the base aligned to it, if there is one and it is one of the alleles."""
     segment, table = read.segments[index], context.table
     is_snv = call["length"] == 1 and not call["kind"] & Kind.INDEL

@@ -6,7 +6,7 @@ from streamphase.alleles import aligned
 from streamphase.alleles.aligned import Read, Sequence, reference_base
 from streamphase.calls import MAX_ALLELE_LENGTH, CallTable
 from streamphase.jit import lean_step
-from streamphase.model import Array, Kind, Outcome
+from streamphase.model import Array, Kind, Outcome, Row
 
 REACH = 100  # the most bases by which repeats and neighbours widen a window on each side
 NEIGHBOURS = 10  # the most calls looked at on each side
@@ -24,14 +24,14 @@ class Edge(NamedTuple):
 
 
 @lean_step
-def limits(call: Array) -> tuple[int, int]:
+def limits(call: Row) -> tuple[int, int]:
     """No base of the reference outside these is ever looked at for the call."""
     room = 2 * REACH + call["length"]
     return call["position"] - room, call["position"] + call["length"] + room
 
 
 @lean_step
-def is_spelled_out(call: Array) -> bool:
+def is_spelled_out(call: Row) -> bool:
     return call["outcome"] != Outcome.SYMBOLIC and call["outcome"] != Outcome.TOO_LONG
 
 
@@ -47,7 +47,7 @@ def neighbourhood(calls: Array, index: int) -> tuple[int, int]:
 
 
 @lean_step
-def _is_near(call: Array, other: Array) -> bool:
+def _is_near(call: Row, other: Row) -> bool:
     distance = other["position"] - call["position"]
     return other["sample"] == call["sample"] and -REACH <= distance <= REACH + call["length"]
 
@@ -78,7 +78,7 @@ def find_window(table: CallTable, index: int, reference: Sequence, flank: int) -
 
 
 @lean_step
-def _may_widen(call: Array, floor: int, ceiling: int) -> bool:
+def _may_widen(call: Row, floor: int, ceiling: int) -> bool:
     inside = floor + ANCHOR <= call["position"] <= ceiling - ANCHOR - call["length"]
     return (
         inside and is_spelled_out(call) and (call["length"] > 1 or call["kind"] & Kind.INDEL != 0)
@@ -87,7 +87,7 @@ def _may_widen(call: Array, floor: int, ceiling: int) -> bool:
 
 @lean_step
 def _extent(
-    table: CallTable, call: Array, reference: Sequence, floor: int, ceiling: int
+    table: CallTable, call: Row, reference: Sequence, floor: int, ceiling: int
 ) -> tuple[int, int]:
     """The bases that the call changes, with all the places that its gaps could slide to."""
     start, end = call["position"], call["position"] + call["length"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamphase.blocks.matrix import offsets_of
 from streamphase.jit import kernel, lean_step
-from streamphase.model import Array
+from streamphase.model import Array, Row
 from streamphase.observations import BREAK_AT_JUMP, BREAK_BETWEEN_MATES, Observations
 from streamphase.reads.layout import Flag
 from streamphase.reads.links import MATE_SLACK
@@ -77,13 +77,13 @@ def _is_one_molecule(links: Array, first: int, last: int) -> bool:
 
 
 @lean_step
-def _are_mates(one: Array, other: Array) -> bool:
+def _are_mates(one: Row, other: Row) -> bool:
     apart = max(abs(one["mate"] - other["start"]), abs(other["mate"] - one["start"]))
     return (one["flag"] ^ other["flag"]) & _ROLE != 0 and apart <= MATE_SLACK
 
 
 @lean_step
-def _break_between(one: Array, other: Array) -> float:
+def _break_between(one: Row, other: Row) -> float:
     usual = other["flag"] & Flag.PROPER_PAIR or other["start"] - one["start"] <= USUAL_INSERT
     primary = not (one["flag"] | other["flag"]) & Flag.SUPPLEMENTARY
     return BREAK_BETWEEN_MATES if usual and primary else BREAK_AT_JUMP

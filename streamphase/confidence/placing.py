@@ -56,7 +56,7 @@ def _share_out(
     fragments: Array,
     shares: Array,
 ) -> int:
-    """Choose the phase set that is seen most beside the cells; weigh each cell's haplotypes by it."""
+    """Choose the phase set seen most beside the cells, and weigh their haplotypes by it."""
     chosen, lead = -1, 0  # the majority, by Boyer and Moore's vote
     for weighing in (False, True):
         for row in range(len(cells)):

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import itertools
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
@@ -40,7 +41,7 @@ _gunzip = types.ExternalFunction("libdeflate_gzip_decompress", types.intc(*[_poi
 
 
 class Blocks(NamedTuple):
-    """Whole blocks: block n is data[bounds[n, 0]:bounds[n + 1, 0]]; column 1 is the same inflated."""
+    """Whole blocks. Row n of `bounds` is where block n starts: in `data`, and once inflated."""
 
     data: Array
     bounds: Array
@@ -173,7 +174,7 @@ def _inflate_at_once(data: Array, bounds: Array, content: Array) -> int:
 
 
 def _inflate_one_by_one(data: Array, bounds: Array, content: Array) -> int:
-    for done, ((start, place), (end, stop)) in enumerate(zip(bounds, bounds[1:], strict=False)):
+    for done, ((start, place), (end, stop)) in enumerate(itertools.pairwise(bounds)):
         try:
             text = deflate.gzip_decompress(data[start:end].data, MAX_BLOCK)
             content[place:stop] = np.frombuffer(text, np.uint8)

@@ -55,7 +55,7 @@ class BamIndex:
         self._at = self._starts[contig]
         bins, windows = self._take_contig()
         earliest = windows[min(start >> self._shift, len(windows) - 1)] if windows else 0
-        offsets = []
+        offsets: list[tuple[int, int]] = []
         for first, last in self._bin_ranges(start, end):
             earliest = max(earliest, bins[first][0] if first in bins else 0)
             for number, (_, chunks) in bins.items():

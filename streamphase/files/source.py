@@ -82,7 +82,7 @@ class Source:
         filled = min(len(self._peeked), len(buffer))
         buffer[:filled] = np.frombuffer(self._peeked, np.uint8, filled)
         self._peeked = self._peeked[filled:]
-        view, deadline = memoryview(buffer), time.monotonic() + PATIENCE
+        view, deadline = buffer.data, time.monotonic() + PATIENCE
         while filled < len(view):
             if not self._poller.poll(1000 * max(0, deadline - time.monotonic())):
                 if not filled:

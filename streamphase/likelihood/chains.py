@@ -16,7 +16,7 @@ import numpy as np
 
 from streamphase.bytewise import unsigned
 from streamphase.jit import lean_step, step
-from streamphase.model import Array
+from streamphase.model import Array, Row
 
 ELEMENT = np.dtype(
     [
@@ -47,7 +47,7 @@ def new_chain(offsets: Array, sites: Array, breaks: Array) -> Array:
 
 
 @lean_step
-def set_signal(element: Array, signal: float) -> None:
+def set_signal(element: Row, signal: float) -> None:
     element["out"] = element["into"] = min(max(signal, -_MOST_SIGNAL), _MOST_SIGNAL)
     element["through"] = 1.0
 
@@ -62,7 +62,7 @@ def flip_nodes(chain: Array, signs: Array) -> None:
 
 
 @lean_step
-def forward(element: Array, lean: float, sign: float) -> tuple[float, float]:
+def forward(element: Row, lean: float, sign: float) -> tuple[float, float]:
     """The element's factor in the likelihood and the lean after it, if flipped by `sign`."""
     factor = 1 + lean * sign * element["into"]
     return factor, (sign * element["out"] + lean * element["through"]) / factor
@@ -83,7 +83,7 @@ def propagate(chain: Array) -> None:
 
 
 @lean_step
-def cavity(element: Array) -> float:
+def cavity(element: Row) -> float:
     """The lean that all the fragment's other elements give this one."""
     return (element["before"] + element["after"]) / (1 + element["before"] * element["after"])
 
@@ -110,7 +110,7 @@ def fragment_end(chain: Array, start: int) -> int:
 
 @lean_step
 def flip_losses(chain: Array, losses: Array, last_seen: Array) -> None:
-    """For each node, the log-likelihood that flipping it alone would lose. `last_seen` is scratch."""
+    """The log-likelihood that flipping each node alone would lose. `last_seen` is scratch."""
     propagate(chain)
     for node in range(len(losses)):
         losses[node] = 0.0

@@ -94,13 +94,13 @@ class Closing:
         if len(misfits) and not self._misfits:
             self._first_misfit = f"{contig.calls.name}:{misfits[0] + 1:,}"
         self._misfits += len(misfits)
-        self._checked += len(misfits) + np.count_nonzero(contig.assembler.depths)
+        self._checked += len(misfits) + int(np.count_nonzero(contig.assembler.depths))
         self._check_reference(SURELY_ENOUGH)
 
     def _check_reference(self, least: int) -> None:
         reference = self._inputs.reference
         if reference and self._misfits >= max(least, WRONG_SHARE * self._checked):
             raise InputError(
-                f"REF differs from {reference.name} at {self._misfits:,} of {self._checked:,} sites, "
-                f"the first at {self._first_misfit}; it is the wrong assembly, so check -r"
+                f"REF differs from {reference.name} at {self._misfits:,} of {self._checked:,} "
+                f"sites, the first at {self._first_misfit}; it is the wrong assembly, so check -r"
             )

@@ -71,7 +71,9 @@ def open_inputs(
         wanted = wanted or source.header.samples
         fasta = None if reference is None else stack.enter_context(open_reference(reference))
         streams = [
-            stack.enter_context(ReadStream(path, threads, fasta and fasta.path, source.regions))
+            stack.enter_context(
+                ReadStream(path, threads, fasta.path if fasta else None, source.regions)
+            )
             for path in reads
         ]
         headers = [stream.header for stream in streams]

@@ -103,7 +103,8 @@ class _Phasing:
     def _collect(self, wait_for_all: bool) -> None:
         for label, solved in self._pool.results(wait_for_all=wait_for_all):
             if label:  # the rehearsal has none
-                self._settle(*label, solved)
+                contig, settled = label
+                self._settle(contig, settled, solved)
 
     def _settle(self, contig: OpenContig, position: int, solved: Solved) -> None:
         results = self._results = self._results or ContigResults(contig.calls)

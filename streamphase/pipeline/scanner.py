@@ -176,7 +176,7 @@ class Scanner:
         """Runs in any thread."""
         batch, calls, model = task
         alignments, uses = self.select(batch)
-        scored, used = Scored(calls and calls.name, int(batch.positions[-1])), 0
+        scored, used = Scored(calls.name if calls else None, int(batch.positions[-1])), 0
         covering = calls and scoring.find_covering(alignments, calls)
         if calls and model and covering and len(covering.alignments):
             reference = self.reference(calls.name, *scoring.reference_span(covering, calls))

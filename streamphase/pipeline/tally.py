@@ -100,7 +100,7 @@ def _warn_if_idle(sites: SiteFigures, uses: Array) -> None:
     elif not uses.sum():
         cause = "there are no reads; check the command that made them, and any --region"
     elif not uses[Use.USED]:
-        commonest = Use(uses.argmax())
+        commonest = Use(int(uses.argmax()))
         cause = _NO_READS_BECAUSE.get(
             commonest, f"most reads are set aside as {commonest.name.lower()}"
         )

@@ -9,7 +9,7 @@ import numpy as np
 from streamphase.bytewise import hash_bytes, read_i32, read_u16, read_u32
 from streamphase.errors import InputError
 from streamphase.jit import kernel, lean_step
-from streamphase.model import Array
+from streamphase.model import Array, Row
 from streamphase.reads import layout
 from streamphase.reads.layout import Flag
 from streamphase.reads.records import RecordBatch
@@ -127,7 +127,7 @@ def _judge_fields(data: Array, record: int, min_mapq: int) -> int:
 
 
 @lean_step
-def _find_sample(data: Array, record: int, groups: ReadGroups, alignment: Array) -> int:
+def _find_sample(data: Array, record: int, groups: ReadGroups, alignment: Row) -> int:
     alignment["sample"] = groups.default
     if len(groups.hashes):
         start, end = layout.find_tag(data, record, layout.RG, layout.TEXT)
@@ -145,7 +145,7 @@ def _find_sample(data: Array, record: int, groups: ReadGroups, alignment: Array)
 
 
 @lean_step
-def _locate_parts(data: Array, record: int, alignment: Array) -> int:
+def _locate_parts(data: Array, record: int, alignment: Row) -> int:
     length = read_u32(data, record + layout.READ_LENGTH)
     cigar, count = layout.cigar_start(data, record), read_u16(data, record + layout.OPERATION_COUNT)
     if read_u32(data, cigar) == length << 4 | layout.SOFT_CLIP:

@@ -7,12 +7,13 @@ import signal
 import sys
 
 import pysam
+from pysam.utils import SamtoolsError
 
 if __name__ == "__main__":
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     try:
         pysam.view(*sys.argv[1:], catch_stdout=False)
-    except pysam.SamtoolsError as error:
+    except SamtoolsError as error:
         sys.exit(str(error.value).partition("stderr=")[2])
     # htslib only warns of this, although the file may have lost any number of reads.
     if "EOF marker is absent" in str(pysam.view.get_messages()):

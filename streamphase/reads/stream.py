@@ -111,7 +111,7 @@ class ReadStream:
         return split_by_place(bam_records(self.name, content.chunks(), contigs))
 
     def _wanted(self) -> list[tuple[int, str, int, int]]:
-        """The regions in the header's order: the contig's number and name, the start and the end."""
+        """The regions in the header's order: each contig's number and name, start and end."""
         return [
             (number, name, start, end)
             for number, (name, _) in enumerate(self.header.contigs)

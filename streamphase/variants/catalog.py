@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamphase.calls import ALLELE, CALL, CallTable, ContigCalls
+from streamphase.calls import NO_CALLS, CallTable, ContigCalls
 from streamphase.errors import InputError, UsageError
-from streamphase.model import Array, Kind, Outcome
+from streamphase.model import Array, Kind, Outcome, Row
 from streamphase.options import ScanOptions
 from streamphase.spool import Spool
 from streamphase.variants import fields, parser
@@ -50,8 +50,8 @@ class Catalog:
             part.alleles["text"] += bases
             alleles, bases = alleles + len(part.alleles), bases + len(part.bases)
         calls, *rest = (
-            np.concatenate([np.empty(0, dtype), *(part[index] for part in parts)], dtype=dtype)
-            for index, dtype in enumerate((CALL, ALLELE, np.dtype(np.uint8)))
+            np.concatenate(columns, dtype=columns[0].dtype)
+            for columns in zip(*parts or [NO_CALLS], strict=True)
         )
         if len(self.samples) > 1:
             calls = calls[np.argsort(calls["sample"], kind="stable")]
@@ -78,7 +78,7 @@ class Catalog:
                 name = text[scratch[0, fields.CHROM] : scratch[0, fields.POS] - 1].copy()
                 contig = self._open_contig(name, cursor)
 
-    def _open_contig(self, name: Array, cursor: Array) -> str:
+    def _open_contig(self, name: Array, cursor: Row) -> str:
         contig = name.tobytes().decode(errors="surrogateescape")
         if contig in self.contigs:
             raise InputError(
@@ -89,7 +89,7 @@ class Catalog:
         cursor["position"] = 0
         return contig
 
-    def _store(self, contig: str, table: CallTable, cursor: Array) -> None:
+    def _store(self, contig: str, table: CallTable, cursor: Row) -> None:
         entry, self.record_count = self.contigs[contig], int(cursor["records"])
         entry.records = range(entry.records.start, self.record_count)
         part = CallTable(*(rows[: cursor[name]] for name, rows in table._asdict().items()))

@@ -55,7 +55,8 @@ class VcfHeader:
         """Where the samples are among the header's, in the header's order."""
         if unknown := sorted(set(samples) - set(self.samples)):
             raise UsageError(
-                f"--sample {unknown[0]!r} is not in the calls, which have {some_names(self.samples)}"
+                f"--sample {unknown[0]!r} is not among the calls' samples: "
+                f"{some_names(self.samples)}"
             )
         wanted = set(samples)
         return [column for column, name in enumerate(self.samples) if name in wanted]

@@ -17,7 +17,7 @@ from streamphase.bytewise import (
 )
 from streamphase.calls import ALLELE, CALL, MAX_ALLELE_LENGTH, POSITION_BITS, CallTable
 from streamphase.jit import kernel, lean_step
-from streamphase.model import MAX_PLOIDY, Array, Kind, Outcome
+from streamphase.model import MAX_PLOIDY, Array, Kind, Outcome, Row
 from streamphase.variants import fields
 from streamphase.variants.fields import ALT, CHROM, COLON, COMMA, DOT, FILTER, POS, REF, STAR
 
@@ -122,7 +122,7 @@ def _parse_samples(
     end: int,
     samples: Array,
     genotype: Array,
-    cursor: Array,
+    cursor: Row,
     table: CallTable,
 ) -> int:
     key = fields.find_genotype_key(text, columns)
@@ -147,7 +147,7 @@ def _parse_samples(
 
 @lean_step
 def _describe(
-    text: Array, columns: Array, genotype: Array, call: Array, cursor: Array, table: CallTable
+    text: Array, columns: Array, genotype: Array, call: Row, cursor: Row, table: CallTable
 ) -> bool:
     """Fill in the call and its alleles. False if ALT lacks one of them."""
     if text[columns[ALT]] == DOT and columns[ALT + 1] - columns[ALT] == 2:
@@ -204,7 +204,7 @@ def _spelling(text: Array, start: int, end: int) -> int:
 
 
 @lean_step
-def _store_bases(text: Array, columns: Array, cursor: Array, bases: Array) -> None:
+def _store_bases(text: Array, columns: Array, cursor: Row, bases: Array) -> None:
     """Keep REF and ALT as they are laid out in the line, once for all its samples."""
     if cursor["text"] < 0:
         cursor["text"] = cursor["bases"]
@@ -214,7 +214,7 @@ def _store_bases(text: Array, columns: Array, cursor: Array, bases: Array) -> No
 
 
 @lean_step
-def _trim(bases: Array, call: Array, start: int, length: int, allele: Array) -> None:
+def _trim(bases: Array, call: Row, start: int, length: int, allele: Row) -> None:
     """Make an allele the smallest edit to REF, after the anchor base if there is one."""
     reference, replaced, kept = call["text"], call["length"] + 0, 0
     while (

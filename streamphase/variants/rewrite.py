@@ -14,7 +14,7 @@ from streamphase.bytewise import (
     line_end,
 )
 from streamphase.jit import kernel, lean_step
-from streamphase.model import MAX_PLOIDY, Array
+from streamphase.model import MAX_PLOIDY, Array, Row
 from streamphase.variants import fields
 from streamphase.variants.fields import BAR, COLON, DOT, FORMAT, SAMPLES, SLASH
 from streamphase.variants.results import NO_PHASE_SET
@@ -76,7 +76,7 @@ def rewrite_lines(text: Array, job: Job, cursors: Array, output: Array, scratch:
 
 @lean_step
 def _rewrite_line(
-    text: Array, end: int, job: Job, cursor: Array, output: Array, scratch: Scratch
+    text: Array, end: int, job: Job, cursor: Row, output: Array, scratch: Scratch
 ) -> tuple[int, int]:
     """Write up to the last phased sample. Returns how far that is in the text and the output."""
     columns, keys = scratch.columns, scratch.keys
@@ -116,7 +116,7 @@ def _find_keys(text: Array, start: int, end: int, keys: Array) -> int:
 
 
 @lean_step
-def _add_keys(job: Job, cursor: Array, keys: Array, count: int, output: Array, at: int) -> int:
+def _add_keys(job: Job, cursor: Row, keys: Array, count: int, output: Array, at: int) -> int:
     """Append to FORMAT the keys that this record's results need and that it lacks."""
     row, phased, changed = cursor["row"], False, False
     while row < len(job.rows) and job.rows[row]["record"] == cursor["record"]:

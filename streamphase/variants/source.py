@@ -8,7 +8,7 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 from streamphase.contigs import FAR, Regions, match_contig, some_names
 from streamphase.errors import InputError, UsageError
@@ -151,7 +151,7 @@ class CallSource:
         with self._htslib_errors(), contextlib.closing(self._open_bcf()) as bcf:
             yield from (str(record).encode(errors="surrogateescape") for record in bcf)
 
-    def _open_bcf(self):  # type: ignore[no-untyped-def]
+    def _open_bcf(self) -> Any:
         self._source.seek(0)
         return quiet_cyvcf2().VCF(f"/dev/fd/{self._source.descriptor}", lazy=True)
 
