@@ -1,1 +1,1 @@
-"""HapCUT2's file formats: fragments in and out, and haplotype blocks out."""
+"""Fragment files in HapCUT2's format: reading, writing and solving them."""

@@ -56,7 +56,7 @@ def _format(
         if name_offsets[fragment] == name_offsets[fragment + 1]:
             end = _put_number(text, end, first_number + fragment)
         for letter in range(name_offsets[fragment], name_offsets[fragment + 1]):
-            end = _put(text, end, np.int64(letters[letter]))
+            end = _put(text, end, letters[letter])
         for call in range(first, last):
             if _starts_run(table.columns, first, call):
                 end = _put_number(text, _put(text, end, _SPACE), table.columns[call] + 1)
@@ -75,7 +75,7 @@ def _starts_run(columns: Array, first: int, call: int) -> bool:
 
 
 @lean_step
-def _put(text: Array, end: int, character: int | np.int64) -> int:
+def _put(text: Array, end: int, character: int) -> int:
     text[end] = character
     return end + 1
 

@@ -60,10 +60,16 @@ def revise_genotypes(block: Block, haplotypes: Array) -> Array:
     Each fragment goes to its nearest haplotype, once. A site changes if the majority of each
     haplotype's fragments then gives it another genotype; the phase of all others is left alone.
     """
-    voted = np.array(haplotypes, np.int8, order="C")
-    _vote_freely(calls_of(block), block.genotypes, voted)
+    voted = voted_freely(calls_of(block), haplotypes)
     unchanged = (np.sort(voted, axis=1) == block.genotypes).all(axis=1)
     voted[unchanged] = haplotypes[unchanged]
+    return voted
+
+
+def voted_freely(calls: Calls, haplotypes: Array) -> Array:
+    """The majority allele, at each site, of the fragments nearest to each haplotype."""
+    voted = np.array(haplotypes, np.int8, order="C")
+    _vote_freely(calls, np.sort(voted, axis=1), voted)
     return voted
 
 
@@ -131,6 +137,8 @@ def vote(
     allele_count = 2
     for site in range(site_count):
         allele_count = max(allele_count, genotypes[site, ploidy - 1] + 1)
+    for allele in calls.alleles:
+        allele_count = max(allele_count, allele + 1)
     votes = np.zeros((site_count, ploidy, allele_count), np.int32)
     for fragment in range(len(assignment)):
         if assignment[fragment] >= 0:
