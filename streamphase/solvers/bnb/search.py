@@ -1,0 +1,207 @@
+"""`bnb`: the least MEC of a diploid block, by algorithms 1 and 2 of Das and Vikalo, "Optimal
+haplotype assembly via a branch-and-bound algorithm".
+
+Level k of a tree decides site k, depth first. A node is pruned when the cost of its reads, whole
+and partial, plus a lower bound on the sites below it exceeds the upper bound. That starts as a
+high quantile of the binomial number of errors, and falls with each solution. If there is no
+solution under it, it is raised and the search starts again.
+
+Departures from the paper:
+
+- It may run for ever. Here one path is first followed to a leaf regardless of the bound, so that
+  there is an answer when the work limit is reached.
+- It tries the branches in a fixed order, and so that leaf would be poor. Here the Viterbi path
+  guides the order, and then the leaf itself does, for as long as that leads to a better one.
+- It runs the Viterbi algorithm once for each of many levels. One backward pass does for all.
+- It always counts the optimal solutions. Their number doubles with every tie in the block, so
+  `solve` prunes ties, and only `count_optima` visits them.
+- Distrusted genotypes add a third branch, as its results section suggests.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.jit import kernel, lean_step, step
+from streamphase.model import Array, Block, Phasing
+from streamphase.options import SolverOptions
+from streamphase.solvers.bnb.guide import Guide, guide_along, order_branches
+from streamphase.solvers.bnb.viterbi import lower_bounds
+from streamphase.solvers.links import (
+    FORBIDDEN,
+    HOMOZYGOUS,
+    Links,
+    added_cost,
+    haplotypes_of,
+    links_of,
+    shift_leads,
+    widen,
+)
+
+CONFIDENCE = 0.99  # that the first upper bound admits a solution: the paper's 1 - epsilon
+MAX_DIVES = 10  # each is guided by the one before; they stop gaining after two or three
+
+# Work is counted in calls looked at or words costed, each a few nanoseconds.
+SEARCH_PER_BLOCK = 2e6  # enough to visit a whole tree of a dozen levels
+SEARCH_PER_CALL = 300
+TRELLIS_PER_CALL = 2000
+MAX_WORK = 2e9  # of either kind: some seconds
+
+
+class Optima(NamedTuple):
+    phasing: Phasing
+    total: int | None
+    """How many phasings have the least MEC, or None if the work limit came first. The order of
+    the haplotypes does not tell two apart, and nor does the allele of a homozygous site."""
+
+
+class _Tree(NamedTuple):
+    """The path from the root to the current node, and what guides the search; all int32."""
+
+    bounds: Array
+    """(sites + 1,): a lower bound on what the sites from each level on will add."""
+    guide: Guide
+    leads: Array
+    """(fragments,)"""
+    costs: Array
+    """(sites + 1,): the cost of the reads, whole and partial, above each level."""
+    branches: Array
+    """(sites, 3): each level's states, in the order in which they are tried."""
+    tried: Array
+    """(sites,): how many of them have been."""
+
+
+def solve(block: Block, options: SolverOptions) -> Phasing:
+    return _branch_and_bound(block, options, counting=False).phasing
+
+
+def count_optima(block: Block, options: SolverOptions) -> Optima:
+    return _branch_and_bound(block, options, counting=True)
+
+
+def _branch_and_bound(block: Block, options: SolverOptions, *, counting: bool) -> Optima:
+    links, calls = links_of(block, options.distrust_genotypes), len(block.sites)
+    bounds, states = np.zeros(block.site_count + 1, np.int32), np.zeros(block.site_count, np.int8)
+    trellis_limit = options.work_limit * min(TRELLIS_PER_CALL * calls, MAX_WORK)
+    lower_bounds(links, float(trellis_limit), bounds, states)
+    search_limit = options.work_limit * min(SEARCH_PER_BLOCK + SEARCH_PER_CALL * calls, MAX_WORK)
+    gap, total = _search(links, block.scores, bounds, counting, float(search_limit), states)
+    return Optima(Phasing(haplotypes_of(links, states), gap), total if counting and total else None)
+
+
+@lean_step
+def error_quantile(calls: int, error_rate: float) -> int:
+    """The paper's equation 3: the fewest errors that are enough with `CONFIDENCE`."""
+    log_chance, total = calls * math.log1p(-error_rate), 0.0
+    for errors in range(calls):
+        total += math.exp(log_chance)
+        if total > CONFIDENCE:
+            return errors
+        log_chance += math.log((calls - errors) / (errors + 1) * error_rate / (1 - error_rate))
+    return calls
+
+
+@lean_step
+def _mean_error_rate(scores: Array) -> float:
+    total = 0.0
+    for call in range(len(scores)):
+        total += 1 / (1 + math.exp(abs(scores[call, 0] - scores[call, 1])))
+    return total / max(len(scores), 1)
+
+
+@kernel
+def _search(
+    links: Links, scores: Array, bounds: Array, counting: bool, work: float, best: Array
+) -> tuple[int, int]:
+    """Replace the guide in `best` by the best leaf.
+
+    Gives the gap, and the optima counted, or 0 if the search was not finished.
+    """
+    lower, upper = widen(bounds[0]), FORBIDDEN
+    for _ in range(MAX_DIVES):
+        tree, before = _plant(links, bounds, best), upper
+        upper = _traverse(links, tree, FORBIDDEN, False, 0.0, best)[0]
+        if upper in (before, lower):
+            break
+    bound, raise_by = max(lower, error_quantile(len(scores), _mean_error_rate(scores))), 1
+    while lower < upper + counting:
+        bound = min(bound, upper + counting - 1)
+        cost, count, work = _traverse(links, tree, bound, counting, work, best)
+        if work < 0:
+            return (cost if count else upper) - lower, 0
+        if count:
+            return 0, count
+        lower, bound, raise_by = bound + 1, bound + raise_by, 2 * raise_by
+    return 0, 0
+
+
+@step
+def _plant(links: Links, bounds: Array, guide: Array) -> _Tree:
+    return _Tree(
+        bounds,
+        guide_along(links, guide),
+        np.zeros(len(links.calls.offsets) - 1, np.int32),
+        np.zeros(len(guide) + 1, np.int32),
+        np.zeros((len(guide), 3), np.int32),
+        np.zeros(len(guide), np.int32),
+    )
+
+
+@lean_step
+def _traverse(
+    links: Links, tree: _Tree, bound: int, counting: bool, work: float, best: Array
+) -> tuple[int, int, float]:
+    """Visit every node within the bound, and keep the best leaf in `best`.
+
+    Gives its cost, the leaves found at that cost, and the work left, which is negative if it ran
+    out. With no bound (`FORBIDDEN`), the first leaf is reached whatever the work.
+    """
+    columns, last = links.columns, len(best) - 1
+    for fragment in range(len(tree.leads)):
+        tree.leads[fragment] = 0
+    least, count, level = bound, 0, 0
+    first_heterozygous = last + 1  # on the path; it is in state 0, since the haplotypes can swap
+    _open_level(links, tree, level)
+    while level >= 0 and (work >= 0 or bound == FORBIDDEN):
+        if tree.tried[level] == links.state_count:
+            level -= 1
+            if level >= 0:
+                shift_leads(columns, tree.leads, level, _state(tree, level), -1)
+            if level == first_heterozygous:
+                first_heterozygous = last + 1
+            continue
+        tree.tried[level] += 1
+        state = _state(tree, level)
+        work -= 2 * (columns.offsets[level + 1] - columns.offsets[level])
+        cost = tree.costs[level] + added_cost(links, tree.leads, level, state)
+        if cost + tree.bounds[level + 1] > bound or (state == 1 and first_heterozygous > level):
+            continue
+        if level == last:
+            count = count + 1 if cost == least else 1
+            least, bound, work = cost, cost if counting else cost - 1, work - len(best)
+            for site in range(len(best)):
+                best[site] = _state(tree, site)
+            if bound < tree.bounds[0]:
+                return least, count, 0.0
+            continue
+        if state != HOMOZYGOUS:
+            first_heterozygous = min(first_heterozygous, level)
+        shift_leads(columns, tree.leads, level, state, 1)
+        level += 1
+        tree.costs[level] = cost
+        _open_level(links, tree, level)
+    return least, count, work
+
+
+@lean_step
+def _open_level(links: Links, tree: _Tree, level: int) -> None:
+    bias = tree.guide.biases[level - 1, _state(tree, level - 1)] if level else 0
+    for rank, state in enumerate(order_branches(links, tree.guide, tree.leads, level, bias)):
+        tree.branches[level, rank] = state
+    tree.tried[level] = 0
+
+
+@lean_step
+def _state(tree: _Tree, level: int) -> int:
+    return tree.branches[level, tree.tried[level] - 1]
