@@ -20,7 +20,7 @@ class Design:
     """The chance that a read shows the wrong allele at a site."""
     dropout: float = 0.0
     """The chance that a read shows no allele at a site that it covers."""
-    spacing: float = 300.0
+    spacing: float = 300
     """The mean distance between heterozygous sites, in bases."""
     ploidy: int = 2
 

@@ -5,17 +5,21 @@ every call is wrong with the same chance. Fragments may hang over the ends of th
 the first and last sites are as deep as the rest.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from streamphase.blocks.matrix import offsets_of, ranges
+from streamphase.errors import UsageError
 from streamphase.fragments.table import Fragments
 from streamphase.model import SCORE_FLOOR, Array, Block
 from streamphase.simulate.design import Design
 
 BEST_QUALITY = 60  # stated for reads without errors
 BREAK_CHANCE = 1e-4  # no simulated fragment is a chimera, but a solver must not rule that out
+BATCH = 1 << 20  # fragments drawn at once. With short reads, most see no site and are dropped.
+MAX_DRAWS = 5e8  # of fragments and calls: minutes of work, and more memory than most machines have
 
 
 class Simulation(NamedTuple):
@@ -51,6 +55,11 @@ def simulate_matrix(
 
     At a share `genotype_errors` of them, one haplotype's allele is not what the call says.
     """
+    if draws_per_site(design) * (sites + design.longest_fragment / design.spacing) > MAX_DRAWS:
+        raise UsageError(
+            f"{sites} sites of this design take too many reads to simulate; "
+            "ask for fewer sites, less depth, longer reads or shorter inserts"
+        )
     random = np.random.default_rng(seed)
     positions = np.cumsum(random.geometric(1 / design.spacing, sites))
     called = _draw_haplotypes(random, sites, design.ploidy, alleles)
@@ -69,6 +78,11 @@ def simulate_matrix(
     qualities = np.full(len(seen), round(quality), np.uint8)
     fragments = Fragments(offsets, columns, seen, qualities)
     return Simulation(positions, truth, np.sort(called, axis=1), fragments)
+
+
+def draws_per_site(design: Design) -> float:
+    """The fragments and calls that a site takes, which is what a simulation costs."""
+    return design.fragment_rate * design.spacing + design.depth
 
 
 def _draw_haplotypes(random: np.random.Generator, sites: int, ploidy: int, alleles: int) -> Array:
@@ -91,25 +105,38 @@ def _draw_layout(
     random: np.random.Generator, design: Design, positions: Array
 ) -> tuple[Array, Array]:
     """The offsets and the columns of the fragments that see two sites or more."""
-    bounds = np.searchsorted(positions, _draw_reads(random, design, int(positions[-1])))
+    first, end = 1 - design.longest_fragment, int(positions[-1]) + 1
+    stride = math.ceil(BATCH / design.fragment_rate)
+    batches = [
+        _observe(random, design, positions, range(start, min(start + stride, end)))
+        for start in range(first, end, stride)
+    ]
+    sizes, columns = map(np.concatenate, zip(*batches, strict=True))
+    starts = offsets_of(sizes)[:-1]
+    order = np.argsort(columns[starts], kind="stable")
+    return offsets_of(sizes[order]), columns[ranges(starts[order], sizes[order])]
+
+
+def _observe(
+    random: np.random.Generator, design: Design, positions: Array, region: range
+) -> tuple[Array, Array]:
+    """The sizes and the columns of the useful fragments that start in a region."""
+    bounds = np.searchsorted(positions, _draw_reads(random, design, region))
     lengths = bounds[:, :, 1] - bounds[:, :, 0]
     columns = ranges(bounds[:, :, 0].ravel(), lengths.ravel()).astype(np.int32)
     seen = random.random(len(columns)) >= design.dropout
-    offsets = offsets_of(seen)[offsets_of(lengths.sum(axis=1))]
-    columns, sizes = columns[seen], np.diff(offsets)
-    useful = np.flatnonzero(sizes > 1)
-    useful = useful[np.argsort(columns[offsets[useful]], kind="stable")]
-    return offsets_of(sizes[useful]), columns[ranges(offsets[useful], sizes[useful])]
+    sizes = np.diff(offsets_of(seen)[offsets_of(lengths.sum(axis=1))])
+    return sizes[sizes > 1], columns[seen][np.repeat(sizes > 1, sizes)]
 
 
-def _draw_reads(random: np.random.Generator, design: Design, length: int) -> Array:
+def _draw_reads(random: np.random.Generator, design: Design, region: range) -> Array:
     """(fragments, mates, 2): where each read starts and ends. Overlapping mates count once."""
-    reach = design.longest_fragment
-    count = random.poisson(design.fragment_rate * (length + reach))
-    starts = np.sort(random.integers(1 - reach, length + 1, count))
+    count = random.poisson(design.fragment_rate * len(region))
+    starts = np.sort(random.integers(region.start, region.stop, count))
     edges = [starts, starts + design.read_length]
     if design.paired:
-        inserts = random.normal(1, design.insert_spread, count) * design.insert_size
-        ends = starts + np.clip(inserts.round(), design.read_length, reach).astype(np.int64)
+        inserts = (random.normal(1, design.insert_spread, count) * design.insert_size).round()
+        inserts = np.clip(inserts, design.read_length, design.longest_fragment)
+        ends = starts + inserts.astype(np.int64)
         edges += [np.maximum(ends - design.read_length, edges[1]), ends]
     return np.column_stack(edges).reshape(count, len(edges) // 2, 2)

@@ -60,7 +60,7 @@ def code_graph(calls: Calls, site_count: int) -> CodeGraph:
 
 
 @lean_step
-def links(graph: CodeGraph, node: int) -> range:
+def links(graph: CodeGraph, node: int | np.int64) -> range:
     return range(graph.offsets[node], graph.offsets[node + 1])
 
 

@@ -18,14 +18,14 @@ TAKEN = -(1 << 62)
 
 
 @step
-def growth_order(calls: Calls, columns: Columns, first: int) -> Array:
+def growth_order(calls: Calls, columns: Columns, first: int | np.int64) -> Array:
     """int32 (sites,): `first`, and then always the site with the most ties to those before."""
     site_count = len(columns.offsets) - 1
     ties = np.zeros(2 * site_count, np.int64)
     taken = np.zeros(len(calls.offsets) - 1, np.int8)
     order = np.zeros(site_count, np.int32)
     for place in range(site_count):
-        site = order[place] = winner(ties) if place else first
+        site = order[place] = winner(ties) if place else int(first)
         add_to_key(ties, site, TAKEN)
         for entry in range(columns.offsets[site], columns.offsets[site + 1]):
             fragment = columns.fragments[entry]

@@ -1,0 +1,1 @@
+"""What a sequencing experiment can be expected to give, before it is run."""

@@ -1,0 +1,116 @@
+"""All that `streamphase plan` says about a design, and how it says it."""
+
+import dataclasses
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamphase.fragments.table import Fragments
+from streamphase.plan.accuracy import depth_for_ploidy, site_error_bound, switch_error_bound
+from streamphase.plan.connectivity import Blocks, block_labels, measure_blocks, single_read_blocks
+from streamphase.plan.search import Chain, expected_survivors
+from streamphase.simulate.design import Design
+from streamphase.simulate.matrices import draws_per_site, simulate_matrix
+
+DRAWS = 4e6  # of fragments and calls in the simulated sample: about a second's work
+FEWEST_SITES, MOST_SITES = 1000, 200_000  # in that sample
+FORMULA_SITES = 20  # blocks with this many sites on average have near exponential lengths
+# The search is sized for a block of at most so many sites, as in the paper's figures, and calls.
+SEARCH_SITES, SEARCH_CALLS = 500, 30_000
+CHROMOSOME_LENGTH = 1e9  # few are longer
+SEARCH_READ_SITES = 30  # longer reads would only take longer to model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """The error bounds and the search are for diploids with any block, and otherwise None."""
+
+    linked_share: float
+    mean_block_sites: float
+    mean_block_length: float
+    block_n50: float
+    blocks_exceed_sample: bool
+    """One block took up half the simulated sample, so the lengths are lower limits."""
+    depth_needed: int
+    site_error_bound: float | None = None
+    switch_error_bound: float | None = None
+    search_sites: int | None = None
+    search_nodes: float | None = None
+
+
+def forecast(design: Design, seed: int = 0) -> Forecast:
+    sites = int(np.clip(DRAWS / draws_per_site(design), FEWEST_SITES, MOST_SITES))
+    sample = simulate_matrix(design, sites, seed=seed)
+    labels = block_labels(sample.fragments, sites)
+    blocks = measure_blocks(labels, sample.positions)
+    exact = _by_formula(design, blocks)
+    blocks = exact or blocks
+    result = Forecast(
+        linked_share=blocks.linked_share,
+        mean_block_sites=blocks.mean_sites,
+        mean_block_length=blocks.mean_length,
+        block_n50=blocks.n50,
+        blocks_exceed_sample=not exact and bool(np.bincount(labels).max() > sites / 2),
+        depth_needed=depth_for_ploidy(design.ploidy),
+    )
+    if design.ploidy > 2 or not sample.fragments.fragment_count:
+        return result
+    chain = _typical_chain(sample.fragments, blocks, design.error_rate)
+    return dataclasses.replace(
+        result,
+        site_error_bound=site_error_bound(sample.fragments, design.error_rate),
+        switch_error_bound=switch_error_bound(sample.fragments, labels, design.error_rate),
+        search_sites=chain.site_count,
+        search_nodes=float(expected_survivors(chain).sum()),
+    )
+
+
+def _by_formula(design: Design, sampled: Blocks) -> Blocks | None:
+    applies = not design.paired and not design.dropout and sampled.mean_sites >= FORMULA_SITES
+    return single_read_blocks(design) if applies else None
+
+
+def _typical_chain(fragments: Fragments, blocks: Blocks, error_rate: float) -> Chain:
+    """The search's model of a mean block, with the sample's depth and sites per fragment."""
+    depth = len(fragments.columns) / np.count_nonzero(np.bincount(fragments.columns))
+    sites = max(2, round(min(blocks.mean_sites, SEARCH_SITES, SEARCH_CALLS / depth)))
+    read_sites = round(len(fragments.columns) / fragments.fragment_count)
+    read_sites = min(read_sites, sites, SEARCH_READ_SITES)
+    groups = (sites - 1) // (read_sites - 1)
+    reads = round(depth * (groups * (read_sites - 1) + 1) / (groups * read_sites))
+    return Chain(groups, max(1, reads), read_sites, error_rate)
+
+
+def as_json(design: Design, result: Forecast) -> str:
+    return json.dumps({"design": dataclasses.asdict(design)} | dataclasses.asdict(result), indent=2)
+
+
+def as_text(design: Design, result: Forecast) -> str:
+    at_least = "at least " if result.blocks_exceed_sample else ""
+    reads = f"{design.read_length:,} bases"
+    if design.paired:
+        reads = f"2 x {reads}, inserts of {design.insert_size:,}"
+    verdict = "enough" if design.depth >= result.depth_needed else "less"
+    rows = {
+        "reads": f"{reads}, {design.depth:g}x, {100 * design.error_rate:g}% error",
+        "genome": f"ploidy {design.ploidy}, a heterozygous site every {design.spacing:,g} bases",
+        "sites in blocks": f"{result.linked_share:.1%}",
+        "mean block": f"{at_least}{result.mean_block_sites:,.1f} sites, "
+        f"{result.mean_block_length:,.0f} bases",
+        "block N50": f"{at_least}{result.block_n50:,.0f} bases",
+        "depth needed": f"{result.depth_needed}x for under 1% switch errors; this is {verdict}",
+    }
+    if result.mean_block_length > CHROMOSOME_LENGTH:
+        rows["mean block"] = rows["block N50"] = "a whole chromosome"
+    if result.search_nodes and result.search_sites:
+        exponent = math.log(result.search_nodes, result.search_sites)
+        rows["site error rate"] = f"at least {result.site_error_bound:.2g}"
+        rows["switch error rate"] = f"at least {result.switch_error_bound:.2g}"
+        rows["branch and bound"] = (
+            f"{result.search_nodes:.3g} nodes for {result.search_sites} sites "
+            f"(n^{exponent:.1f}), without lower bounds"
+        )
+    width = max(map(len, rows))
+    return "\n".join(f"{name:<{width}}  {value}" for name, value in rows.items())

@@ -1,0 +1,89 @@
+"""Minimum error correction by way of correlation clustering: SDhaP, algorithms 1 and 2 of Das and
+Vikalo, "SDhaP: haplotype assembly for diploids and polyploids via semi-definite programming"
+(2015).
+
+Fragments that overlap are joined, by a weight that says how alike they are (`graph`). The best
+clustering of that graph is relaxed to a semidefinite program and solved in a rank that grows as
+needed, with Lagrange multipliers above ploidy 2 (`relaxation`). Random projections make clusters
+of the solution (`rounding`), each cluster votes on a haplotype, and single sites are then changed
+while the MEC falls (`refinement`).
+
+Where this departs from the paper:
+
+- Its multipliers are kept below 0, which would reward a broken constraint. Here they are above.
+- In a polyploid most fragments agree by chance, and its weights then favour one big cluster. Here
+  what the dosage leads one to expect is taken off. A diploid's weights are the paper's.
+- A deep site joins each fragment to a random sample of the others, the rank is capped, and so are
+  the sweeps. That keeps time and memory linear.
+- Each vector starts from its neighbours, in the order of `growth`. The optimum is the same as from
+  a random start, but that takes quadratic time to untwist along a block.
+- What twist remains defeats a fixed projection, so every third one follows the vectors along.
+- The projection kept is the one whose vote has the lowest MEC, not the best cut. A weight does not
+  tell an overlap of one site from one of forty, and the best cut costs up to 8% more on fosmids.
+"""
+
+import math
+
+import numpy as np
+
+from streamphase.jit import kernel, step
+from streamphase.model import Array, Block, Phasing
+from streamphase.options import SolverOptions
+from streamphase.solvers.growth import growth_order
+from streamphase.solvers.mec import Calls, Columns, assign_fragments, calls_of, columns_of, vote
+from streamphase.solvers.sdp.graph import read_graph
+from streamphase.solvers.sdp.refinement import refine
+from streamphase.solvers.sdp.relaxation import relax
+from streamphase.solvers.sdp.rounding import project
+
+PROJECTIONS_PER_DOUBLING = 6  # of the number of fragments: the paper asks for O(log m)
+
+
+def solve(block: Block, options: SolverOptions) -> Phasing:
+    calls = calls_of(block)
+    return Phasing(_assemble(calls, block.genotypes, options.distrust_genotypes, options.seed))
+
+
+@kernel
+def _assemble(calls: Calls, genotypes: Array, distrust: bool, seed: int) -> Array:
+    np.random.seed(seed)
+    columns = columns_of(calls, len(genotypes))
+    order = _fragment_order(calls, columns)
+    vectors = relax(read_graph(calls, columns, genotypes), order, genotypes.shape[1])
+    haplotypes = _best_vote(calls, genotypes, distrust, vectors, order)
+    refine(calls, columns, genotypes, distrust, haplotypes)
+    return haplotypes
+
+
+@step
+def _best_vote(
+    calls: Calls, genotypes: Array, distrust: bool, vectors: Array, order: Array
+) -> Array:
+    """The haplotypes with the lowest MEC among those that the projections' clusters vote for."""
+    best, lowest = genotypes.copy(), len(calls.sites) + 1
+    depth = len(calls.sites) / len(genotypes)
+    for attempt in range(1 + int(PROJECTIONS_PER_DOUBLING * math.log2(len(order)))):
+        # A direction that follows remembers about as many vectors as one site has fragments.
+        rate = 1 / (1 + depth) if attempt % 3 == 0 else 0.0
+        clusters, haplotypes = project(vectors, order, genotypes.shape[1], rate), genotypes.copy()
+        vote(calls, clusters, genotypes, distrust, haplotypes)
+        cost = assign_fragments(calls, haplotypes, clusters)
+        if cost < lowest:
+            best, lowest = haplotypes, cost
+        if lowest == 0:
+            break
+    return best
+
+
+@step
+def _fragment_order(calls: Calls, columns: Columns) -> Array:
+    """int32 (fragments,): as they are met when the sites are taken up from the first."""
+    order = np.zeros(len(calls.offsets) - 1, np.int32)
+    is_met, count = np.zeros(len(order), np.int8), 0
+    for site in growth_order(calls, columns, np.int64(0)):
+        for entry in range(columns.offsets[site], columns.offsets[site + 1]):
+            fragment = columns.fragments[entry]
+            if not is_met[fragment]:
+                is_met[fragment], order[count] = True, fragment
+                count += 1
+    return order
