@@ -1,0 +1,87 @@
+"""Running shell commands, and taking their wall time and memory."""
+
+import contextlib
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import psutil
+
+from streamphase.errors import StreamphaseError
+
+SAMPLING_SECONDS = 0.05  # reading PSS takes CPU, so memory and time are taken in separate runs
+LOG_LINES = 5  # shown of a command that fails
+
+Key = TypeVar("Key")
+
+
+class Command(NamedTuple):
+    script: str
+    """For bash. It fails if any part does."""
+    folder: Path
+
+
+class CommandError(StreamphaseError):
+    """A command that a benchmark runs has failed."""
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="streamphase-benchmark-") as name:
+        yield Path(name)
+
+
+def run(command: Command, watch: Callable[[subprocess.Popen[bytes]], None] | None = None) -> float:
+    """Run to the end, and return the wall time in seconds. `watch` is given the process."""
+    with scratch_folder() as empty, tempfile.TemporaryFile("w+", errors="replace") as log:
+        start = time.perf_counter()
+        with subprocess.Popen(
+            ["bash", "-e", "-o", "pipefail", "-c", command.script],
+            cwd=command.folder,
+            env={**os.environ, "REF_PATH": str(empty)},  # or htslib may download a reference
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=log,
+        ) as process:
+            if watch:
+                watch(process)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            log.seek(0)
+            said = "".join(log.readlines()[-LOG_LINES:])
+            raise CommandError(f"exit {process.returncode} from: {command.script.strip()}\n{said}")
+    return seconds
+
+
+def median_seconds(commands: Mapping[Key, Command], rounds: int) -> dict[Key, float]:
+    """The commands take turns, so that a change in the machine's load touches them all alike."""
+    times = [{key: run(command) for key, command in commands.items()} for _ in range(rounds)]
+    return {key: statistics.median(turn[key] for turn in times) for key in commands}
+
+
+def peak_megabytes(command: Command) -> float:
+    """The highest PSS, summed over the command's processes. It needs Linux."""
+    samples = [0]
+
+    def sample(process: subprocess.Popen[bytes]) -> None:
+        while process.poll() is None:
+            samples.append(_summed_pss(process.pid))
+            time.sleep(SAMPLING_SECONDS)
+
+    run(command, sample)
+    return max(samples) / 1e6
+
+
+def _summed_pss(pid: int) -> int:
+    total = 0
+    with contextlib.suppress(psutil.NoSuchProcess):
+        root = psutil.Process(pid)
+        for process in [root, *root.children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                total += process.memory_full_info().pss
+    return total

@@ -1,0 +1,90 @@
+"""How each phaser is run. The peers get the settings that their manuals give for the reads."""
+
+import gzip
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from shlex import join, quote
+from typing import NamedTuple
+
+from benchmarks.data import Benchmark
+from benchmarks.measure import Command
+
+OUTPUT = "phased.vcf"  # every phaser writes this, in the folder where it runs
+STREAMPHASE = join([sys.executable, "-m", "streamphase"])
+
+_LONGPHASE_MODES = {"hifi": "--pb", "ont": "--ont"}
+_HAPCUT2_MODES = {"hifi": "--pacbio 1", "ont": "--ont 1", "illumina": "--maxIS 20000"}
+
+
+class Peer(NamedTuple):
+    name: str
+    programs: tuple[str, ...]
+    command: Callable[[Benchmark, Path, int], Command | None]
+    """From the data, a folder to work in and the threads. None if it is not made for such data."""
+
+    @property
+    def is_installed(self) -> bool:
+        return all(map(shutil.which, self.programs))
+
+
+def streamphase_script(benchmark: Benchmark, threads: int, reads: Path | str | None = None) -> str:
+    """More options may be appended."""
+    reference, own_reads, calls, _ = benchmark.files
+    arguments = [calls, reads or own_reads, "-r", reference, "-t", threads, "-q", "-o", OUTPUT]
+    if benchmark.trio:
+        arguments += ["--ped", benchmark.pedigree]
+    return f"{STREAMPHASE} {join(map(str, arguments))}"
+
+
+def floor_script(benchmark: Benchmark, threads: int, reads: Path | str | None = None) -> str:
+    """Reading the alignments and doing nothing with them."""
+    reads = reads or benchmark.files.reads
+    reference = ["-T", str(benchmark.files.reference)] if Path(reads).suffix == ".cram" else []
+    return join(["samtools", "view", "-c", f"-@{threads}", *reference, str(reads)])
+
+
+def _quoted(benchmark: Benchmark) -> list[str]:
+    """The reference, the reads and the calls."""
+    return [quote(str(path)) for path in benchmark.files[:3]]
+
+
+def _whatshap(benchmark: Benchmark, folder: Path, threads: int) -> Command:
+    reference, reads, calls = _quoted(benchmark)
+    mode = f"polyphase -p {benchmark.ploidy} -t {threads}" if benchmark.ploidy > 2 else "phase"
+    if benchmark.trio:
+        mode += f" --ped {quote(str(benchmark.pedigree))}"
+    return Command(f"whatshap {mode} -r {reference} -o {OUTPUT} {calls} {reads}", folder)
+
+
+def _longphase(benchmark: Benchmark, folder: Path, threads: int) -> Command | None:
+    mode = _LONGPHASE_MODES.get(benchmark.technology)
+    if not mode or benchmark.ploidy > 2 or benchmark.trio:
+        return None
+    reference, reads, calls = _quoted(benchmark)
+    inputs = f"-s {calls} -b {reads} -r {reference}"
+    prefix = Path(OUTPUT).stem
+    return Command(f"longphase phase {mode} --indels -t {threads} {inputs} -o {prefix}", folder)
+
+
+def _hapcut2(benchmark: Benchmark, folder: Path, _threads: int) -> Command | None:
+    """It reads only plain VCF. That is unpacked here, so that the time is not charged to it."""
+    if benchmark.ploidy > 2 or benchmark.trio:
+        return None
+    (folder / "calls.txt").write_bytes(gzip.decompress(benchmark.files.calls.read_bytes()))
+    reference, reads, _ = _quoted(benchmark)
+    script = f"""
+        extractHAIRS {_HAPCUT2_MODES[benchmark.technology]} --indels 1 --triallelic 1 \\
+            --ref {reference} --bam {reads} --VCF calls.txt --out fragments.txt
+        HAPCUT2 --fragments fragments.txt --VCF calls.txt --outvcf 1 --output blocks
+        mv blocks.phased.VCF {OUTPUT}
+    """
+    return Command(script, folder)
+
+
+PEERS = {
+    "whatshap": Peer("WhatsHap", ("whatshap",), _whatshap),
+    "hapcut2": Peer("HapCUT2", ("extractHAIRS", "HAPCUT2"), _hapcut2),
+    "longphase": Peer("LongPhase", ("longphase",), _longphase),
+}

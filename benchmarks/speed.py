@@ -1,0 +1,116 @@
+"""Wall time against the floor and the peers, memory as the job grows, and start-up."""
+
+import logging
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from shlex import join, quote
+
+import streamphase
+from benchmarks.accuracy import Row
+from benchmarks.data import Benchmark, cram, tiled
+from benchmarks.measure import Command, median_seconds, peak_megabytes, run, scratch_folder
+from benchmarks.phasers import STREAMPHASE, Peer, floor_script, streamphase_script
+from streamphase.simulate.reads import Recipe, simulate_reads
+
+logger = logging.getLogger(__name__)
+
+FLOOR = "floor"
+PIPES = {"`samtools view -u` piped": "samtools view -u", "SAM piped": "samtools view -h"}
+TINY_JOB = Recipe(contigs=("chr1",), length=50_000)
+
+
+def speed_rows(
+    benchmark: Benchmark, peers: Sequence[Peer], threads: int, rounds: int
+) -> Iterator[Row]:
+    """An indexed BAM file, which is what the peers need."""
+    logger.info("Timing %s", benchmark.name)
+    with scratch_folder() as folder:
+        commands = {FLOOR: Command(floor_script(benchmark, threads), folder)}
+        commands |= _phasers(benchmark, peers, threads, folder)
+        if threads > 1:
+            commands["streamphase `-t 1`"] = Command(streamphase_script(benchmark, 1), folder)
+        run(commands["streamphase"])  # fills the page cache and the kernel cache
+        seconds = median_seconds(commands, rounds)
+    for name, taken in seconds.items():
+        yield {
+            "benchmark": f"`{benchmark.name}`",
+            "BAM GB": f"{benchmark.files.reads.stat().st_size / 1e9:.2f}",
+            "program": name,
+            "wall s": f"{taken:.1f}",
+            "times the floor": f"{taken / seconds[FLOOR]:.2f}",
+        }
+
+
+def input_rows(benchmark: Benchmark, threads: int, rounds: int) -> Iterator[Row]:
+    """Pipes and CRAM, each against samtools counting the same input."""
+    bam = quote(str(benchmark.files.reads))
+    inputs: dict[str, tuple[str, Path | str]] = {
+        name: (f"{feeder} {bam} | ", "-") for name, feeder in PIPES.items()
+    }
+    inputs["CRAM"] = "", cram(benchmark)
+    for name, (feeder, reads) in inputs.items():
+        logger.info("Timing %s, %s", benchmark.name, name)
+        with scratch_folder() as folder:
+            floor = Command(feeder + floor_script(benchmark, threads, reads), folder)
+            ours = Command(feeder + streamphase_script(benchmark, threads, reads), folder)
+            run(ours)
+            seconds = median_seconds({FLOOR: floor, "streamphase": ours}, rounds)
+        yield {
+            "benchmark": f"`{benchmark.name}`",
+            "input": name,
+            "floor s": f"{seconds[FLOOR]:.1f}",
+            "streamphase s": f"{seconds['streamphase']:.1f}",
+            "times the floor": f"{seconds['streamphase'] / seconds[FLOOR]:.2f}",
+        }
+
+
+def memory_rows(
+    benchmark: Benchmark, peers: Sequence[Peer], threads: int, tile_counts: Sequence[int]
+) -> Iterator[Row]:
+    rows: dict[str, Row] = {}
+    with scratch_folder() as folder:
+        run(Command(streamphase_script(benchmark, threads), folder))  # compiling takes memory
+        for count in tile_counts:
+            commands = _phasers(tiled(benchmark, count), peers, threads, folder)
+            logger.info("Taking the memory of %s, tiled %d times", benchmark.name, count)
+            for name, command in commands.items():
+                row = rows.setdefault(name, {"benchmark": f"`{benchmark.name}`", "program": name})
+                row[f"MB, tile {count}"] = f"{peak_megabytes(command):,.0f}"
+    yield from rows.values()
+
+
+def start_up_rows(threads: int, rounds: int) -> Iterator[Row]:
+    logger.info("Timing start-up")
+    with scratch_folder() as folder:
+        simulate_reads(folder, TINY_JOB)
+        job = streamphase_script(Benchmark("tiny", folder, "hifi"), threads)
+        cold = Command(_without_kernels(folder / "fresh") + job, folder)
+        commands = {
+            "`--help`": Command(f"{STREAMPHASE} --help", folder),
+            "`--version`": Command(f"{STREAMPHASE} --version", folder),
+            "a tiny job, warm": Command(job, folder),
+        }
+        run(commands["a tiny job, warm"])
+        seconds = {**median_seconds(commands, rounds), "a tiny job, cold": run(cold)}
+    for name, taken in seconds.items():
+        yield {"command": name, "wall s": f"{taken:.2f}"}
+
+
+def _without_kernels(folder: Path) -> str:
+    """Settings under which streamphase finds nothing compiled, wherever it looks."""
+    package = Path(streamphase.__file__).parent
+    shutil.copytree(package, folder / package.name, ignore=shutil.ignore_patterns("kernels"))
+    (empty := folder / "empty").mkdir()
+    caches = [f"{name}={empty}" for name in ("STREAMPHASE_CACHE", "XDG_CACHE_HOME", "TMPDIR")]
+    return join(["env", f"PYTHONPATH={folder}", *caches]) + " "
+
+
+def _phasers(
+    benchmark: Benchmark, peers: Sequence[Peer], threads: int, folder: Path
+) -> dict[str, Command]:
+    commands = {"streamphase": Command(streamphase_script(benchmark, threads), folder)}
+    for peer in peers:
+        if command := peer.command(benchmark, folder, threads):
+            commands[peer.name] = command
+    return commands
