@@ -30,6 +30,7 @@ GZIP_HEADER, GZIP_TRAILER = 12, 8  # bytes, the first up to the extra field
 MAX_BLOCK = 1 << 16  # bytes, before inflating and after
 BLOCK_TEXT = 0xFF00  # what goes into a block, leaving room for data that does not compress
 MAX_GROWTH = 2  # a batch inflates to at most about so many chunks, however well it is compressed
+USUAL_LEVEL, FAST_LEVEL, STORED = 6, 1, 0  # of compression
 _BLOCK_HEADER = bytes.fromhex("1f8b0804 00000000 00ff 0600 4243 0200")
 END_OF_FILE = _BLOCK_HEADER + bytes.fromhex("1b00 0300 00000000 00000000")
 _INCOMPLETE, _NOT_A_BLOCK = 0, -1
@@ -183,17 +184,42 @@ def _inflate_one_by_one(data: Array, bounds: Array, content: Array) -> int:
     return len(bounds) - 1
 
 
-def _deflate_block(text: bytes) -> bytes:
-    body = deflate.deflate_compress(text, 6)
+def _deflate_block(level: int, text: bytes | memoryview) -> bytes:
+    body = deflate.deflate_compress(text, level)
     size = struct.pack("<H", len(_BLOCK_HEADER) + 2 + len(body) + GZIP_TRAILER - 1)
     return b"".join([_BLOCK_HEADER, size, body, struct.pack("<II", deflate.crc32(text), len(text))])
+
+
+def _deflate_blocks(level: int, text: Array) -> bytes:
+    starts = range(0, len(text), BLOCK_TEXT)
+    return b"".join([_deflate_block(level, text[at : at + BLOCK_TEXT].data) for at in starts])
+
+
+def deflated(chunks: Chunks, threads: Threads, level: int) -> Iterator[bytes | None]:
+    """A whole BGZF file, whose blocks do not depend on the sizes of the chunks."""
+    yield from threads.map(functools.partial(_deflate_blocks, level), _in_whole_blocks(chunks))
+    yield END_OF_FILE
+
+
+def _in_whole_blocks(chunks: Chunks) -> Chunks:
+    rest = NO_BYTES
+    for chunk in chunks:
+        if chunk is None:
+            yield None
+            continue
+        rest = prepend(rest, chunk)
+        if whole := len(rest) - len(rest) % BLOCK_TEXT:
+            yield rest[:whole]
+            rest = rest[whole:]
+    yield rest
 
 
 class BgzfWriter:
     """Writes blocks of a fixed size, so that the file does not depend on the calls to `write`."""
 
-    def __init__(self, stream: BinaryIO, threads: Threads) -> None:
+    def __init__(self, stream: BinaryIO, threads: Threads, level: int = USUAL_LEVEL) -> None:
         self._stream, self._threads = stream, threads
+        self._deflate = functools.partial(_deflate_block, level)
         self._text = bytearray()
 
     def write(self, data: bytes | memoryview) -> None:
@@ -211,4 +237,4 @@ class BgzfWriter:
     def _emit(self, size: int) -> None:
         texts = [bytes(self._text[at : at + BLOCK_TEXT]) for at in range(0, size, BLOCK_TEXT)]
         del self._text[:size]
-        self._stream.writelines(filter(None, self._threads.map(_deflate_block, texts)))
+        self._stream.writelines(filter(None, self._threads.map(self._deflate, texts)))

@@ -5,15 +5,17 @@ import fcntl
 import os
 import select
 import stat
+import tempfile
 import time
 from collections.abc import Iterator
-from typing import Self
+from typing import IO, Self
 
 import numpy as np
 
 from streamphase.errors import InputError
 from streamphase.model import Array
 from streamphase.outputs import STANDARD_STREAM, StrPath
+from streamphase.spool import explaining_a_full_disk
 
 # A chunk of None says that a pipe has run dry for now: see streamphase.flow.
 Chunks = Iterator[Array | None]
@@ -39,6 +41,7 @@ class Source:
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         self.consumed = 0
         self._start = os.lseek(descriptor, 0, os.SEEK_CUR) if self.size is not None else 0
+        self.copy: IO[bytes] | None = None  # gets all that is read
         self._peeked = b""
         self._poller = select.poll()
         self._poller.register(descriptor, select.POLLIN)
@@ -46,7 +49,9 @@ class Source:
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
     @classmethod
-    def open(cls, path: StrPath) -> Self:
+    def open(cls, path: StrPath) -> "Source":
+        if isinstance(path, Replayable):
+            return path.open()
         name = os.fspath(path)
         if name == STANDARD_STREAM:
             return cls(os.dup(0), "standard input")
@@ -71,6 +76,7 @@ class Source:
             if not (more := os.read(self.descriptor, count - len(self._peeked))):
                 break
             self._peeked += more
+            self._record(more)
         return self._peeked[:count]
 
     def seek(self, offset: int) -> None:
@@ -90,6 +96,7 @@ class Source:
                 break
             if not (count := os.readv(self.descriptor, [view[filled:]])):
                 break
+            self._record(view[filled : filled + count])
             filled += count
         self.consumed += filled
         return filled
@@ -99,6 +106,48 @@ class Source:
         size = chunk_bytes()
         while (count := self.read_into(buffer := with_headroom(size))) != 0:
             yield None if count is None else buffer[:count]
+
+    def _record(self, data: bytes | memoryview) -> None:
+        if self.copy:
+            with explaining_a_full_disk():
+                self.copy.write(data)
+                self.copy.flush()
+
+
+class Replayable(os.PathLike[str]):
+    """A path that can be opened again once it has been read to its end, even if it is a pipe.
+
+    A pipe is copied as it is read, to a temporary file that has no name.
+    """
+
+    def __init__(self, path: StrPath) -> None:
+        self._path = path
+        self._kept: IO[bytes] | None = None
+        self._name, self._start = "", 0
+
+    def __fspath__(self) -> str:
+        return os.fspath(self._path)
+
+    __str__ = __fspath__
+
+    def open(self) -> Source:
+        if self._kept:
+            os.lseek(self._kept.fileno(), self._start, os.SEEK_SET)
+            return Source(os.dup(self._kept.fileno()), self._name)
+        source = Source.open(self._path)
+        self._name = source.name
+        if source.size is None:
+            with explaining_a_full_disk():
+                self._kept = source.copy = tempfile.TemporaryFile()  # noqa: SIM115 - see close
+        else:
+            self._start = os.lseek(source.descriptor, 0, os.SEEK_CUR)
+            self._kept = os.fdopen(os.dup(source.descriptor), "rb")
+        return source
+
+    def close(self) -> None:
+        if self._kept:
+            with contextlib.suppress(OSError):  # a failed write has been reported, and fails again
+                self._kept.close()
 
 
 # Records straddle chunks. Room is left before each chunk for the end of the one before it.

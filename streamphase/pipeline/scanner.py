@@ -20,6 +20,7 @@ from streamphase.pipeline.inputs import Inputs, ReadFile, no_contig_matches
 from streamphase.reads.alignments import Use, select_alignments
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
+from streamphase.reads.stream import Batches
 
 logger = logging.getLogger(__name__)
 
@@ -36,10 +37,18 @@ class Scored(NamedTuple):
     misfits: Array | None = None  # sites whose REF is not what the reference has
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     batch: RecordBatch
-    calls: ContigCalls | None
-    model: ErrorModel | None
+    calls: ContigCalls | None  # None if the contig has no sites
+    model: ErrorModel | None  # None if nothing is to be scored
+
+
+class Seen(NamedTuple):
+    """The alignments of a batch that show a site, and what each shows."""
+
+    alignments: Array
+    observations: Observations
+    misfits: Array
 
 
 class _Calibrator:
@@ -53,26 +62,27 @@ class _Calibrator:
         self._stretch, self._bases = -1, 0
         self._last_start: int | None = None
 
-    def add(self, batch: RecordBatch) -> Iterator[_Task]:
+    def add(self, batch: RecordBatch) -> Iterator[Task]:
         if batch.stretch != self._stretch:
             yield from self.release()
             self._stretch, self._model, self._bases, self._last_start = batch.stretch, None, 0, None
         self._held.append(batch)
         if self._model or self._sample(batch):
             yield from self.release()
+        elif self._last_start is None:  # no alignment is usable yet, so none waits for a model
+            yield Task(self._held.pop(), self._calls, None)
 
-    def release(self) -> Iterator[_Task]:
+    def release(self) -> Iterator[Task]:
         if self._held:
             self._model = self._model or self._scanner.fit(self._counts)
         while self._held:
-            yield _Task(self._held.pop(0), self._calls, self._model)
+            yield Task(self._held.pop(0), self._calls, self._model)
 
     def _sample(self, batch: RecordBatch) -> bool:
         """Count the errors of the batch's share of the sample, and say whether that is complete."""
         alignments, _ = self._scanner.select(batch)
         if self._last_start is None:
             if not len(alignments):
-                self._scanner.pass_over(self._held.pop())
                 return False
             self._last_start = int(alignments["start"][0]) + SAMPLE_SPAN
         spans = np.minimum(alignments["end"] - alignments["start"], calibration.READ_SPAN)
@@ -99,7 +109,9 @@ class Scanner:
         self._noted_alias = False
 
     def scored(self) -> Iterator[Scored | None]:
-        for result in self._inputs.threads.map(self._score, self._tasks()):
+        for result in self._inputs.threads.map(
+            self._score, self.tasks(self._file.stream.batches())
+        ):
             if result is None:
                 yield None
                 continue
@@ -107,8 +119,6 @@ class Scanner:
             self.uses += uses
             if scored:
                 yield scored
-        if self._unmatched and not (self._matched or self._declared):
-            self._explain_no_match()
 
     def select(self, batch: RecordBatch) -> tuple[Array, Array]:
         mapq, regions = self._inputs.options.mapq, self._inputs.catalog.source.regions
@@ -118,10 +128,6 @@ class Scanner:
             alignments = alignments[inside]
             _keep_only(uses, len(alignments), Use.OUTSIDE_REGION)
         return alignments, uses
-
-    def pass_over(self, batch: RecordBatch) -> None:
-        """Count a batch that has no usable alignment, and need not wait for a model."""
-        self.uses += self.select(batch)[1]
 
     def fit(self, counts: ErrorCounts) -> ErrorModel:
         preset = self._inputs.options.preset
@@ -139,21 +145,39 @@ class Scanner:
         codes[first - start : first - start + len(found)] = found
         return Sequence(codes, start)
 
-    def _tasks(self) -> Iterator[_Task | None]:
+    def tasks(self, batches: Batches) -> Iterator[Task | None]:
+        """Every batch, in order, with what `observe` needs for it."""
         contig, calibrator = None, None
-        for batch in self._file.stream.batches():
+        for batch in batches:
             if batch is None:
                 yield None
                 continue
+            if calibrator and batch.contig != contig:
+                yield from calibrator.release()
             if batch.contig is not None and batch.contig != contig:
-                yield from calibrator.release() if calibrator else ()
                 contig, calls = batch.contig, self._calls_on(batch.contig)
                 calibrator = calls and _Calibrator(self, calls)
             if calibrator and batch.contig is not None:
                 yield from calibrator.add(batch)
             else:
-                yield _Task(batch, None, None)
+                yield Task(batch, None, None)
         yield from calibrator.release() if calibrator else ()
+        if self._unmatched and not (self._matched or self._declared):
+            self._explain_no_match()
+
+    def observe(self, task: Task, alignments: Array) -> Seen | None:
+        """Score the alignments that `select` found in the task's batch. Runs in any thread."""
+        batch, calls, model = task
+        if not (calls and model):
+            return None
+        covering = scoring.find_covering(alignments, calls)
+        if not len(covering.alignments):
+            return None
+        reference = self.reference(calls.name, *scoring.reference_span(covering, calls))
+        found, misfits = scoring.score_alleles(batch.data, covering, calls, reference, model)
+        seen = np.flatnonzero(found.lengths)
+        offsets = np.append(found.offsets[seen], found.offsets[-1])
+        return Seen(covering.alignments.take(seen), Observations(offsets, *found[1:]), misfits)
 
     def _calls_on(self, contig: str) -> ContigCalls | None:
         name = match_contig(contig, self._inputs.called_contigs)
@@ -172,22 +196,15 @@ class Scanner:
         if self._inputs.called_contigs and not self._inputs.catalog.source.regions:
             raise no_contig_matches(self._inputs, self.name, self._unmatched)
 
-    def _score(self, task: _Task) -> tuple[Scored | None, Array]:
+    def _score(self, task: Task) -> tuple[Scored | None, Array]:
         """Runs in any thread."""
-        batch, calls, model = task
+        batch, calls, _ = task
         alignments, uses = self.select(batch)
         scored, used = Scored(calls.name if calls else None, int(batch.positions[-1])), 0
-        covering = calls and scoring.find_covering(alignments, calls)
-        if calls and model and covering and len(covering.alignments):
-            reference = self.reference(calls.name, *scoring.reference_span(covering, calls))
-            found, misfits = scoring.score_alleles(batch.data, covering, calls, reference, model)
-            seen = np.flatnonzero(found.lengths)
-            offsets = np.append(found.offsets[seen], found.offsets[-1])
-            links = find_links(
-                batch.data, covering.alignments.take(seen), batch.contig or "", self._file.number
-            )
-            rows, used = Rows(links, Observations(offsets, *found[1:])), len(seen)
-            scored = scored._replace(rows=rows, misfits=misfits)
+        if seen := self.observe(task, alignments):
+            links = find_links(batch.data, seen.alignments, batch.contig or "", self._file.number)
+            scored = scored._replace(rows=Rows(links, seen.observations), misfits=seen.misfits)
+            used = len(links)
         _keep_only(uses, used, Use.NO_SITE)
         return None if batch.contig is None else scored, uses
 

@@ -1,5 +1,6 @@
 """The header of a SAM or BAM stream."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from streamphase.errors import InputError
@@ -17,6 +18,25 @@ class ReadsHeader:
 
 def decode_name(name: bytes) -> str:
     return name.decode(errors="surrogateescape")
+
+
+def encode_name(name: str) -> bytes:
+    return name.encode(errors="surrogateescape")
+
+
+def contig_lines(contigs: Iterable[tuple[str, int]]) -> bytes:
+    return encode_name("".join(f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in contigs))
+
+
+def bam_header_bytes(header: ReadsHeader) -> bytes:
+    def number(value: int) -> bytes:
+        return value.to_bytes(4, "little")
+
+    parts = [BAM_MAGIC, number(len(header.text)), header.text, number(len(header.contigs))]
+    for name, length in header.contigs:
+        text = encode_name(name) + b"\0"
+        parts += [number(len(text)), text, number(length)]
+    return b"".join(parts)
 
 
 def take_bam_header(content: Content) -> ReadsHeader:

@@ -1,7 +1,8 @@
 """One input of reads in any format, told by its content, as batches of BAM records."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -14,8 +15,14 @@ from streamphase.files.index import BamIndex, find_index
 from streamphase.files.source import Source
 from streamphase.flow import Threads
 from streamphase.outputs import StrPath, is_stream
-from streamphase.reads.cram import CRAM_MAGIC, CramDecoder
-from streamphase.reads.header import BAM_MAGIC, ReadsHeader, take_bam_header, take_sam_header
+from streamphase.reads.decoders import CRAM_MAGIC, CramDecoder, Decoder, SamDecoder
+from streamphase.reads.header import (
+    BAM_MAGIC,
+    ReadsHeader,
+    contig_lines,
+    take_bam_header,
+    take_sam_header,
+)
 from streamphase.reads.records import RecordBatch, bam_records, check_order, split_by_place
 from streamphase.reads.sam import sam_records
 
@@ -28,13 +35,15 @@ class ReadStream:
     """With regions and an index, most reads outside them are skipped. Some may still come."""
 
     header: ReadsHeader
+    _content: Content
+    _is_bam: bool
 
     def __init__(
         self, path: StrPath, threads: Threads, reference: str | None, regions: Regions | None
     ) -> None:
         self._threads, self._reference, self._regions = threads, reference, regions
         self._may_seek = regions is not None and not is_stream(path)
-        self._decoder: CramDecoder | None = None
+        self._decoder: Decoder | None = None
         with contextlib.ExitStack() as self._resources:
             self.source = self._resources.enter_context(Source.open(path))
             self.name = self.source.name
@@ -53,6 +62,26 @@ class ReadStream:
             yield from check_order(self.name, self._unchecked_batches())
         if self._decoder:
             self._decoder.check()
+
+    @property
+    def lacks_contigs(self) -> bool:
+        """Whether this is SAM with no @SQ line."""
+        return not (self._is_bam or self.header.contigs)
+
+    def keep_whole_records(self, lengths: Mapping[str, int]) -> None:
+        """Have the batches hold every field and tag, with the contigs numbered as in the header.
+
+        Only SAM needs this. `lengths` are the contigs of one that declares none.
+        """
+        if self._is_bam:
+            return
+        text = self.header.text + (contig_lines(lengths.items()) if self.lacks_contigs else b"")
+        decoder = SamDecoder(text, self._content, self._threads.count)
+        self._decoder = self._resources.enter_context(decoder)
+        with self._decoder_blamed():
+            self._content = Content(decoder.output, self._threads)
+            self.header = replace(self.header, contigs=take_bam_header(self._content).contigs)
+        self._is_bam, self._may_seek = True, False
 
     def _start(self, index: str | None = None) -> None:
         """Read the header."""
@@ -82,7 +111,7 @@ class ReadStream:
 
     @contextlib.contextmanager
     def _decoder_blamed(self) -> Iterator[None]:
-        """When the CRAM decoder fails, its BAM is cut short. Its own error says more."""
+        """When a decoder fails, its BAM is cut short. Its own error says more."""
         try:
             yield
         except InputError:

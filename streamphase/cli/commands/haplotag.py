@@ -1,0 +1,91 @@
+"""`streamphase haplotag`"""
+
+import os
+from typing import Any, get_args
+
+import click
+
+from streamphase.cli import shared_options as shared
+from streamphase.cli.messages import logger
+from streamphase.options import ScanOptions
+from streamphase.tagging.options import LOWEST_PC, ReadsType, TagOptions
+
+
+@click.command("haplotag", short_help="Tag reads with their haplotype, from a phased VCF.")
+@click.argument("phased")
+@click.argument("reads", nargs=-1)
+@shared.output
+@click.option(
+    "-O",
+    "--output-type",
+    type=click.Choice(get_args(ReadsType)),
+    help="ubam is uncompressed BAM, for a pipe.  [default: by the end of the name, or bam]",
+)
+@click.option("--write-index", is_flag=True, help="Index the output: BAI, CSI or CRAI.")
+@shared.reference
+@shared.threads
+@shared.samples
+@shared.ignore_read_groups
+@click.option(
+    "--region",
+    "--regions",
+    "--chromosome",
+    "regions",
+    metavar="CONTIG[:START-END]",
+    multiple=True,
+    help="Write only the reads that touch this, tagged by the calls in it. May be repeated.",
+)
+@shared.preset
+@click.option(
+    "--mapq",
+    type=click.IntRange(0, 255),
+    metavar="Q",
+    default=ScanOptions.mapq,
+    show_default=True,
+    help="Alignments of lower mapping quality get tags only from their mate or other parts.",
+)
+@click.option("--only-snvs", is_flag=True, help="Take no evidence from indels and MNPs.")
+@click.option(
+    "--min-pc",
+    type=click.IntRange(LOWEST_PC, 99),
+    metavar="Q",
+    default=TagOptions.min_pc,
+    show_default=True,
+    help="Leave a read untagged if its PC (Phred chance of another haplotype) is lower.",
+)
+@shared.quiet
+def command(
+    phased: str,
+    reads: tuple[str, ...],
+    output: str,
+    output_type: ReadsType | None,
+    write_index: bool,
+    reference: str | None,
+    min_pc: int,
+    **scanning: Any,
+) -> None:
+    """Write READS (BAM, CRAM or SAM, sorted by coordinate) with HP, PS and PC tags from PHASED.
+
+    PHASED is a VCF or BCF of any ploidy, from any phaser. No index is needed. READS defaults to
+    standard input, and several files are merged.
+
+    \b
+    Examples:
+      streamphase haplotag phased.vcf.gz reads.bam -r ref.fa -o tagged.bam --write-index
+      samtools view -u reads.bam | streamphase haplotag phased.vcf.gz -r ref.fa > tagged.bam
+    """
+    reads = shared.reads_or_standard_input(reads)
+    if output == "-" and output_type != "sam" and os.isatty(1):
+        raise click.UsageError("BAM is not for a terminal: give -o, a pipe, or -O sam.")
+    from streamphase.tagging.run import haplotag
+
+    summary = haplotag(
+        phased,
+        reads,
+        output,
+        reference=reference,
+        scanning=ScanOptions(**scanning),
+        options=TagOptions(min_pc=min_pc, output_type=output_type, write_index=write_index),
+        command=shared.command_line(),
+    )
+    logger.info(summary.to_text())

@@ -1,0 +1,69 @@
+"""htslib in a helper process, which converts between uncompressed BAM and CRAM or SAM."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from streamphase.spool import explaining_a_full_disk
+
+_SCRIPT = Path(__file__).with_name("helper_script.py")
+_LOG_PREFIX = re.compile(r"^(\[\S+\]|samtools view:) ")
+
+
+class Helper:
+    """`samtools view`, writing to a descriptor. It reads `stdin`, unless it is given another."""
+
+    def __init__(
+        self, arguments: Sequence[str], threads: int, output: int, given: int | None = None
+    ) -> None:
+        options = ["--no-PG", "-o", f"/dev/fd/{output}"]
+        options += ["-@", str(threads)] if threads > 1 else []
+        with contextlib.ExitStack() as stack:
+            with explaining_a_full_disk():
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamphase-"))
+            self._log = Path(folder, "log")
+            with open(self._log, "wb") as log:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", _SCRIPT, *options, *arguments],
+                    stdin=subprocess.PIPE if given is None else given,
+                    stdout=subprocess.DEVNULL,
+                    stderr=log,
+                    pass_fds=[output],
+                    env=_offline_environment(folder),
+                    start_new_session=True,  # Ctrl-C is ours to handle
+                )
+            self._resources = stack.pop_all()
+        self.stdin = self._process.stdin
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._resources.close()
+
+    def failure(self, patience: float | None) -> list[str]:
+        """What it said, if it has failed or does so within that many seconds."""
+        try:
+            code = self._process.wait(patience)
+        except subprocess.TimeoutExpired:
+            return []
+        if code == 0:
+            return []
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        return [_LOG_PREFIX.sub("", line) for line in lines] or [f"htslib ended with code {code}"]
+
+
+def _offline_environment(folder: str) -> dict[str, str]:
+    """htslib looks on the network for a missing reference unless REF_PATH names only folders."""
+    search_path = os.environ.get("REF_PATH", "")
+    if not search_path or re.search(r"URL=|(^|:)(https?|ftp|s3|gs):|://", search_path):
+        search_path = folder
+    return {**os.environ, "REF_PATH": search_path, "TMPDIR": folder}

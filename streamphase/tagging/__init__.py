@@ -1,0 +1,1 @@
+"""Reads written back with the haplotype that they came from: `haplotag` and `--output-bam`."""

@@ -1,0 +1,99 @@
+"""`streamphase haplotag`: the open inputs through the taggers to the sink."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from streamphase.errors import InputError
+from streamphase.flow import Threads, usable_cpus
+from streamphase.options import ScanOptions
+from streamphase.outputs import StrPath, check_outputs
+from streamphase.pipeline.inputs import Inputs, open_inputs
+from streamphase.reads.header import bam_header_bytes
+from streamphase.reads.stream import ReadStream
+from streamphase.tagging.header import Combined, combine
+from streamphase.tagging.merging import SortedFile, merge
+from streamphase.tagging.options import LOWEST_PC, TagOptions
+from streamphase.tagging.phases import PhaseCatalog
+from streamphase.tagging.records import Tagged, rewrite
+from streamphase.tagging.sink import Destination, choose_destination, write_reads
+from streamphase.tagging.tagger import Tagger
+from streamphase.tagging.tally import TagSummary, Tally
+
+
+def haplotag(
+    phased: StrPath,
+    reads: Sequence[StrPath],
+    output: StrPath,
+    *,
+    reference: StrPath | None = None,
+    scanning: ScanOptions | None = None,
+    options: TagOptions | None = None,
+    command: str = "haplotag()",
+) -> TagSummary:
+    """Write all the reads to `output`, with HP, PS and PC on those whose haplotype is clear."""
+    scanning, options = scanning or ScanOptions(), options or TagOptions()
+    check_outputs([output], [phased, *reads, reference])
+    destination = choose_destination(output, options, reference is not None)
+    with (
+        Threads(scanning.threads or usable_cpus()) as threads,
+        open_inputs(phased, reads, reference, scanning, threads) as inputs,
+    ):
+        return tag_inputs(inputs, destination, options.min_pc, command)
+
+
+def tag_inputs(inputs: Inputs, destination: Destination, min_pc: int, command: str) -> TagSummary:
+    """For inputs of which only the headers have been read."""
+    streams = [file.stream for file in inputs.files]
+    for stream in streams:
+        stream.keep_whole_records(contig_lengths(inputs, stream))
+    combined, phases = combine(streams, command), PhaseCatalog(inputs)
+    tally, min_pc = Tally(inputs.reference), max(min_pc, LOWEST_PC)
+    with contextlib.ExitStack() as stack:
+        taggers = [Tagger(inputs, file, phases, min_pc, tally) for file in inputs.files]
+        tagged = [stack.enter_context(contextlib.closing(tagger.tagged())) for tagger in taggers]
+        names = [stream.name for stream in streams]
+        to_bytes = functools.partial(rewrite, translation=combined.translation, names=names)
+        content = itertools.chain(
+            [np.frombuffer(bam_header_bytes(combined.header), np.uint8)],
+            inputs.threads.map(to_bytes, _in_order(inputs, tagged, combined, tally)),
+        )
+        reference = inputs.reference.path if inputs.reference else None
+        write_reads(destination, combined.header, content, reference, inputs.threads)
+    return tally.summary(phases.phased_count)
+
+
+def contig_lengths(inputs: Inputs, stream: ReadStream) -> dict[str, int]:
+    """The contigs to give to SAM that declares none, since BAM must. Otherwise nothing."""
+    if not stream.lacks_contigs:
+        return {}
+    called = inputs.catalog.source.header.contigs
+    lengths = {name: length for name, length in called.items() if length}
+    if inputs.reference:
+        lengths = inputs.reference.lengths
+    if not lengths:
+        raise InputError(
+            f"{stream.name} has no @SQ lines, and tagged reads need the contigs' lengths; "
+            "give -r, or keep the header with `samtools view -u`"
+        )
+    return lengths
+
+
+def _in_order(
+    inputs: Inputs,
+    streams: Sequence[Iterator[Tagged | None]],
+    combined: Combined,
+    tally: Tally,
+) -> Iterator[Tagged | None]:
+    if len(streams) == 1:
+        yield from streams[0]
+    else:
+        files = [
+            SortedFile(file.stream.name, stream, numbers, inputs.spool)
+            for file, stream, numbers in zip(inputs.files, streams, combined.numbers, strict=True)
+        ]
+        yield from merge(files, len(combined.header.contigs))
+    tally.check_reference()  # while the output is still unfinished

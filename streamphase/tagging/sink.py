@@ -1,0 +1,110 @@
+"""Where the tagged records go: to BAM, CRAM or SAM, with an index if one is wanted."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from streamphase.errors import StreamphaseError, UsageError
+from streamphase.files import bgzf
+from streamphase.files.htslib import quiet_pysam
+from streamphase.files.source import Chunks
+from streamphase.flow import Threads
+from streamphase.outputs import StrPath, is_stream, open_output, staged
+from streamphase.reads.header import ReadsHeader
+from streamphase.reads.helper import Helper
+from streamphase.tagging.options import ReadsType, TagOptions
+
+MAX_BAI_LENGTH = 1 << 29  # of a contig
+_INDEX_SUFFIXES = (".bai", ".csi", ".crai")
+_CRAM = "cram,version=3.0"  # htsjdk, and so IGV and GATK, came late to 3.1
+
+
+class Destination(NamedTuple):
+    path: StrPath
+    kind: ReadsType
+    write_index: bool
+
+
+def choose_destination(path: StrPath, options: TagOptions, has_reference: bool) -> Destination:
+    name = os.fspath(path).lower()
+    by_name: ReadsType = "cram" if name.endswith(".cram") else "bam"
+    kind = options.output_type or ("sam" if name.endswith(".sam") else by_name)
+    if kind == "cram" and not has_reference:
+        raise UsageError("CRAM is written against the reference; give it with -r, or write BAM")
+    if options.write_index and (kind == "sam" or is_stream(path)):
+        raise UsageError("--write-index needs the reads to go to a BAM or CRAM file with a name")
+    return Destination(path, kind, options.write_index)
+
+
+def write_reads(
+    destination: Destination,
+    header: ReadsHeader,
+    content: Chunks,
+    reference: str | None,
+    threads: Threads,
+) -> None:
+    """`content` is a whole BAM file before compression."""
+    path, kind, write_index = destination
+    if is_stream(path):
+        with open_output(path) as stream:
+            _encode(content, kind, reference, threads, stream)
+        return
+    with contextlib.ExitStack() as indexes, staged(path) as partial:
+        with open(partial, "wb") as stream:
+            _encode(content, kind, reference, threads, stream)
+        suffix = _index_suffix(kind, header) if write_index else None
+        if suffix:
+            _index(
+                partial, indexes.enter_context(staged(os.fspath(path) + suffix)), suffix, threads
+            )
+        for stale in set(_INDEX_SUFFIXES) - {suffix}:  # of a file that this one replaces
+            Path(os.fspath(path) + stale).unlink(missing_ok=True)
+
+
+def _encode(
+    content: Chunks, kind: ReadsType, reference: str | None, threads: Threads, stream: IO[bytes]
+) -> None:
+    blocks = bgzf.deflated(content, threads, bgzf.USUAL_LEVEL if kind == "bam" else bgzf.STORED)
+    if kind in ("bam", "ubam"):
+        _pour(blocks, stream)
+        return
+    arguments = ["-h"] if kind == "sam" else ["-O", _CRAM, "-T", str(reference)]
+    with Helper([*arguments, "-"], threads.count, stream.fileno()) as helper:
+        if helper.stdin:
+            _feed(blocks, helper.stdin)
+        if said := helper.failure(patience=None):
+            raise StreamphaseError(f"cannot write the reads as {kind.upper()}: {said[0]}")
+
+
+def _feed(blocks: Iterable[bytes | None], pipe: IO[bytes]) -> None:
+    """After an error of ours the pipe stays open, or the helper would finish the file."""
+    with contextlib.suppress(BrokenPipeError):  # the helper's exit code tells of its failure
+        _pour(blocks, pipe)
+        pipe.close()
+
+
+def _pour(blocks: Iterable[bytes | None], stream: IO[bytes]) -> None:
+    for block in blocks:
+        if block is None:
+            stream.flush()
+        else:
+            stream.write(block)
+
+
+def _index_suffix(kind: ReadsType, header: ReadsHeader) -> str:
+    if kind == "cram":
+        return ".crai"
+    return ".csi" if any(length > MAX_BAI_LENGTH for _, length in header.contigs) else ".bai"
+
+
+def _index(reads: Path, index: Path, suffix: str, threads: Threads) -> None:
+    pysam, options = quiet_pysam(), ["-c"] if suffix == ".csi" else []
+    try:
+        pysam.index(*options, "-@", str(threads.count - 1), "-o", str(index), str(reads))
+    except pysam.SamtoolsError as error:
+        raise StreamphaseError(
+            "cannot index the tagged reads; either the disk is full, or the input has unplaced "
+            "reads among the others and needs `samtools sort`"
+        ) from error

@@ -1,0 +1,158 @@
+"""One file's records, through the allele scorer, to the same records with their tags."""
+
+import contextlib
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.calls import ContigCalls
+from streamphase.contigs import FAR
+from streamphase.model import Array
+from streamphase.pipeline.inputs import Inputs, ReadFile
+from streamphase.pipeline.scanner import Scanner, Seen, Task
+from streamphase.reads import layout
+from streamphase.reads.layout import Flag
+from streamphase.reads.links import find_links
+from streamphase.reads.records import RecordBatch
+from streamphase.reads.stream import Batches
+from streamphase.tagging.backlog import Backlog
+from streamphase.tagging.molecules import Parts, gather
+from streamphase.tagging.phases import PhaseCatalog, Phases
+from streamphase.tagging.records import Tagged, locate, some_records
+from streamphase.tagging.tally import Tally
+from streamphase.tagging.votes import Evidence, choose_haplotypes
+
+_HIGH_FLAGS = layout.FLAG + 1  # the byte that has these two bits:
+_SECONDARY, _DUPLICATE = Flag.SECONDARY >> 8, Flag.DUPLICATE >> 8
+
+
+class _Scanned(NamedTuple):
+    batch: RecordBatch
+    calls: ContigCalls | None
+    parts: Parts | None  # with serial numbers that count from the batch's first record
+    misfits: Array | None
+    uses: Array
+
+
+class _DuplicatesToo(Scanner):
+    """A duplicate is no evidence for a phase, but it has a haplotype like any other read."""
+
+    def select(self, batch: RecordBatch) -> tuple[Array, Array]:
+        with _duplicates_unmarked(batch):
+            return super().select(batch)
+
+
+@contextlib.contextmanager
+def _duplicates_unmarked(batch: RecordBatch) -> Iterator[None]:
+    places = batch.offsets + _HIGH_FLAGS
+    places = places[batch.data[places] & _DUPLICATE != 0]
+    batch.data[places] ^= _DUPLICATE
+    yield
+    batch.data[places] ^= _DUPLICATE
+
+
+class _OpenContig:
+    """The records of a contig whose tags are not yet decided."""
+
+    def __init__(self, calls: ContigCalls, phases: Phases, min_pc: int) -> None:
+        self.calls, self._phases, self._min_pc = calls, phases, min_pc
+        self.frontier = 0
+        self._pieces: list[Parts] = []
+        self._waiting = self._fresh = 0
+
+    def add(self, parts: Parts, first_serial: int, frontier: int) -> None:
+        evidence = parts.evidence._replace(owners=parts.evidence.owners + first_serial)
+        self._pieces.append(Parts(parts.serials + first_serial, parts.links, evidence))
+        self._fresh, self.frontier = self._fresh + len(parts.serials), frontier
+
+    def is_due(self) -> bool:
+        """In a deep pile, sorting all who wait for every batch would take quadratic time."""
+        return 2 * self._fresh >= self._waiting
+
+    def settle(self, backlog: Backlog) -> Iterator[Tagged]:
+        """Tag the complete molecules, and release the records before the first that waits."""
+        parts = Parts.joined(self._pieces)
+        complete, waiting = gather(parts, self.frontier)
+        tags = choose_haplotypes(complete.evidence, len(parts.serials), self._phases, self._min_pc)
+        backlog.set_tags(complete.serials, tags[complete.numbers])
+        self._pieces, self._waiting, self._fresh = [waiting], len(waiting.serials), 0
+        return backlog.release(int(waiting.serials.min(initial=backlog.end)))
+
+
+class Tagger:
+    def __init__(
+        self, inputs: Inputs, file: ReadFile, phases: PhaseCatalog, min_pc: int, tally: Tally
+    ) -> None:
+        self._inputs, self._file, self._phases = inputs, file, phases
+        self._min_pc, self._tally = min_pc, tally
+        self._scanner = _DuplicatesToo(inputs, file)
+
+    def tagged(self) -> Generator[Tagged | None, None, None]:
+        """Every record, in order. None comes when the input has run dry."""
+        with Backlog() as backlog:
+            for tagged in self._decided(backlog):
+                if tagged is not None:
+                    tagged.tags["file"] = self._file.number
+                    self._tally.count_tags(tagged.tags)
+                yield tagged
+
+    def _decided(self, backlog: Backlog) -> Iterator[Tagged | None]:
+        contig: _OpenContig | None = None
+        for scanned in self._inputs.threads.map(self._scan, self._scanner.tasks(self._batches())):
+            if scanned is None:
+                yield from contig.settle(backlog) if contig else ()
+                yield None
+                continue
+            batch, calls, parts, misfits, uses = scanned
+            self._tally.uses += uses
+            if contig and contig.calls is not calls:
+                yield from _finish(contig, backlog)
+                contig = None
+            first_serial = backlog.end
+            backlog.add(batch)
+            if calls is None or parts is None:
+                yield from backlog.release(backlog.end)
+                continue
+            self._tally.count_sites(parts.evidence.sites, misfits)
+            contig = contig or _OpenContig(calls, self._phases.load(calls.name), self._min_pc)
+            contig.add(parts, first_serial, int(batch.positions[-1]))
+            yield from contig.settle(backlog) if contig.is_due() else ()
+        yield from _finish(contig, backlog) if contig else ()
+
+    def _batches(self) -> Batches:
+        """With regions, the records that touch one, whether or not an index has skipped others."""
+        regions = self._inputs.catalog.source.regions
+        for batch in self._file.stream.batches():
+            if batch is None or regions is None:
+                yield batch
+            elif batch.contig is not None and regions.on(batch.contig):
+                rows = locate(batch)
+                if (inside := regions.overlap(batch.contig, rows["start"], rows["end"])).any():
+                    yield some_records(batch, inside)
+
+    def _scan(self, task: Task) -> _Scanned:
+        """Runs in any thread."""
+        batch, calls, _ = task
+        alignments, uses = self._scanner.select(batch)
+        if calls is None:
+            return _Scanned(batch, None, None, None, uses)
+        seen = self._scanner.observe(task, alignments)
+        # A secondary alignment is a guess at another place, and no part of the molecule.
+        serials = np.flatnonzero(batch.data[batch.offsets + _HIGH_FLAGS] & _SECONDARY == 0)
+        links = find_links(batch.data, locate(batch).take(serials), batch.contig or "", 0)
+        parts = Parts(serials, links, _evidence(batch, calls, seen))
+        return _Scanned(batch, calls, parts, seen.misfits if seen else None, uses)
+
+
+def _finish(contig: _OpenContig, backlog: Backlog) -> Iterator[Tagged]:
+    contig.frontier = FAR
+    return contig.settle(backlog)
+
+
+def _evidence(batch: RecordBatch, calls: ContigCalls, seen: Seen | None) -> Evidence:
+    if seen is None:
+        no_scores = np.empty((0, calls.most_alleles), np.float32)
+        return Evidence(np.empty(0, np.int64), np.empty(0, np.int32), no_scores)
+    records, found = np.searchsorted(batch.offsets, seen.alignments["record"]), seen.observations
+    return Evidence(np.repeat(records, found.lengths), found.sites, found.scores)
