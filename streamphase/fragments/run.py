@@ -1,0 +1,198 @@
+"""`solve`: from a fragment file to haplotype blocks, or to a phased VCF."""
+
+import contextlib
+import functools
+import json
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from streamphase.errors import UsageError
+from streamphase.flow import Threads, usable_cpus
+from streamphase.fragments.block_file import format_blocks
+from streamphase.fragments.matrices import Matrix, matrix_without_calls
+from streamphase.fragments.reader import read_fragments
+from streamphase.fragments.solutions import (
+    Solution,
+    SolverPool,
+    objectives_of,
+    solve_bundle,
+    solve_in,
+    solve_with_dosages,
+)
+from streamphase.fragments.table import Fragments
+from streamphase.options import MAX_PLOIDY, Options
+from streamphase.outputs import STANDARD_STREAM, StrPath, check_outputs, open_output
+from streamphase.pool import Pool
+from streamphase.solvers.registry import check_ploidy, find_solver
+from streamphase.summary import FORMAT_VERSION
+from streamphase.version import __version__
+
+Solved = Sequence[tuple[Matrix, Solution]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveSummary:
+    solver: str
+    fragments: int
+    sites: int
+    phased: int
+    phase_sets: int
+    changed_genotypes: int
+    mec: int
+    """This and the next three are the `Objectives` of the solver's full solution."""
+    fmpr: int
+    bfm: float
+    mwer: int | None
+    blocks: int
+    """Connected components of two or more sites. Doubtful joins may cut one into phase sets."""
+    proven_blocks: int
+    unproven_blocks: int
+    gap: int
+    """From `bnb` and `exact`: how far the MEC may be above the optimum."""
+    seconds: float
+
+    def to_json(self) -> str:
+        head = {"format_version": FORMAT_VERSION, "streamphase_version": __version__}
+        return json.dumps(head | asdict(self), indent=2) + "\n"
+
+    def to_text(self) -> str:
+        lines = {
+            "Phased": f"{self.phased:,} of {self.sites:,} sites, in {self.phase_sets:,} phase sets",
+            "MEC": f"{self.mec:,}, over {self.fragments:,} fragments in {self.blocks:,} blocks",
+            "Genotypes": self.changed_genotypes and f"{self.changed_genotypes:,} changed",
+            "Proofs": (self.proven_blocks or self.unproven_blocks)
+            and f"{self.proven_blocks:,} blocks optimal; {self.unproven_blocks:,} not proven, "
+            f"with a gap of {self.gap:,}",
+            "Time": f"{self.seconds:.1f} s",
+        }
+        return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+
+
+def solve(
+    fragments: StrPath,
+    output: StrPath,
+    *,
+    calls: StrPath | None = None,
+    summary: StrPath | None = None,
+    options: Options | None = None,
+    command: str | None = None,
+) -> SolveSummary:
+    """Phase a fragment file, and write blocks to `output`, or with `calls` a phased VCF.
+
+    Of the options, those about reads and regions do not apply. `command` goes into the VCF's
+    header. Raises `StreamphaseError` for bad input or options; no output file is then made.
+    """
+    started, options = time.monotonic(), options or Options()
+    _check(fragments, calls, options)
+    check_outputs([output, summary], [fragments, calls])
+    cpus = options.threads or usable_cpus()
+    with (
+        Pool(functools.partial(solve_bundle, options), cpus) as pool,
+        contextlib.ExitStack() as outputs,
+    ):
+        table = read_fragments(fragments)
+        summary_file = summary and outputs.enter_context(open_output(summary))
+        if calls is None:
+            solved = _solve_to_blocks(table, output, options, pool, outputs)
+        else:
+            command = command or f"solve({os.fspath(fragments)!r}, options={options!r})"
+            solved = _solve_to_vcf(table, calls, output, options, command, pool, outputs)
+        figures = _summarise(solved, table.fragment_count, options.solver, started)
+        if summary_file:
+            summary_file.write(figures.to_json().encode())
+            summary_file.flush()
+    return figures
+
+
+def _check(fragments: StrPath, calls: StrPath | None, options: Options) -> None:
+    find_solver(options.solver)
+    if not 2 <= (options.ploidy or 2) <= MAX_PLOIDY:
+        raise UsageError(f"--ploidy must be from 2 to {MAX_PLOIDY}; a haploid has nothing to phase")
+    check_ploidy(options.solver, options.ploidy or 2)
+    if len(options.samples) > 1:
+        raise UsageError("a fragment file is of one sample; give --sample once")
+    if calls is None:
+        if options.samples or options.output_type or options.write_index:
+            raise UsageError("--sample, --output-type and --write-index need a VCF; give --calls")
+    elif os.fspath(fragments) == os.fspath(calls) == STANDARD_STREAM:
+        raise UsageError("only one input can come from standard input; name a file for the other")
+
+
+def _solve_to_blocks(
+    fragments: Fragments,
+    output: StrPath,
+    options: Options,
+    pool: SolverPool,
+    outputs: contextlib.ExitStack,
+) -> Solved:
+    stream, ploidy = outputs.enter_context(open_output(output)), options.ploidy or 2
+    matrix = matrix_without_calls(fragments, ploidy)
+    solved = (matrix, solve_in(pool, matrix)) if ploidy == 2 else solve_with_dosages(pool, matrix)
+    stream.writelines(format_blocks(*solved))
+    return [solved]
+
+
+def _solve_to_vcf(
+    fragments: Fragments,
+    calls: StrPath,
+    output: StrPath,
+    options: Options,
+    command: str,
+    pool: SolverPool,
+    outputs: contextlib.ExitStack,
+) -> Solved:
+    from streamphase.fragments.called import CalledFragments, choose_sample
+    from streamphase.spool import Spool
+    from streamphase.variants.catalog import Catalog
+    from streamphase.variants.sink import open_sink
+    from streamphase.variants.source import CallSource
+    from streamphase.variants.writer import OrderedWriter
+
+    threads, spool = outputs.enter_context(Threads()), outputs.enter_context(Spool())
+    source = outputs.enter_context(CallSource(calls, threads))
+    sample = choose_sample(source, next(iter(options.samples), None))
+    catalog = Catalog(source, [sample], spool, options)
+    check_ploidy(options.solver, max(catalog.ploidies, default=2))
+    called = CalledFragments(fragments, catalog)
+    sink = outputs.enter_context(
+        open_sink(output, options.output_type, options.write_index, threads)
+    )
+    solved = [(matrix, solve_in(pool, matrix)) for matrix in called.matrices]
+    writer = OrderedWriter(catalog, sink, spool, command, options.distrust_genotypes)
+    for results in called.results([solution.verdict for _, solution in solved]):
+        writer.submit(results)
+    writer.finish()
+    return solved
+
+
+def _summarise(solved: Solved, fragment_count: int, solver: str, started: float) -> SolveSummary:
+    scores = [objectives_of(matrix, solution) for matrix, solution in solved]
+    weights = [score.mwer for score in scores if score.mwer is not None]
+    linking = sum(score.linking_fragments for score in scores)
+    gaps = [gap for _, solution in solved for gap in solution.gaps]
+    phase_sets = [solution.verdict.phase_sets for _, solution in solved]
+    changes = [
+        (np.sort(solution.verdict.haplotypes, axis=1) != matrix.block.genotypes).any(axis=1)
+        for matrix, solution in solved
+    ]
+    return SolveSummary(
+        solver=solver,
+        fragments=fragment_count,
+        sites=sum(map(len, phase_sets)),
+        phased=sum(int((labels >= 0).sum()) for labels in phase_sets),
+        phase_sets=sum(len(np.unique(labels[labels >= 0])) for labels in phase_sets),
+        changed_genotypes=sum(int(changed.sum()) for changed in changes),
+        mec=sum(score.mec for score in scores),
+        fmpr=sum(score.fmpr for score in scores),
+        bfm=round(sum(s.bfm * s.linking_fragments for s in scores) / max(linking, 1), 3),
+        mwer=sum(weights) if len(weights) == len(scores) else None,
+        blocks=len(gaps),
+        proven_blocks=gaps.count(0),
+        unproven_blocks=sum(bool(gap) for gap in gaps),
+        gap=sum(gap or 0 for gap in gaps),
+        seconds=round(time.monotonic() - started, 2),
+    )
