@@ -14,10 +14,15 @@ def phase(
     output: StrPath,
     *,
     reference: StrPath | None = None,
+    ped: StrPath | None = None,
+    ibd: StrPath | None = None,
     summary: StrPath | None = None,
     options: Options | None = None,
 ) -> Summary:
     """Phase the calls with the reads, and write them to `output`.
+
+    `ped` and `ibd` name a pedigree and a table of shared tracts, by which relatives are phased
+    together.
 
     `-` stands for standard input or output. Raises `StreamphaseError` for bad input or options,
     and `OSError` if an output cannot be written; no output file is then made or changed.
@@ -33,6 +38,8 @@ def phase(
             reads=paths,
             output=output,
             reference=reference,
+            ped=ped,
+            ibd=ibd,
             summary=summary,
             options=options,
             command=command,

@@ -11,7 +11,8 @@ from streamphase.model import Array, Outcome
 MAX_ALLELE_LENGTH = 1000  # bases; realigning longer alleles costs too much, and works badly
 POSITION_BITS = 40
 
-# One sample's genotype at one record, unless that is missing or all REF.
+# One sample's genotype at one record, unless that is missing or all REF. Where *blanks* are asked
+# for, a missing genotype is a row of ploidy 0 and a haploid REF one of ploidy 1, with no alleles.
 CALL = np.dtype(
     [
         ("record", "i8"),  # counted from 0 through the whole VCF

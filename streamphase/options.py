@@ -67,3 +67,5 @@ class Options(ScanOptions, SolveOptions):
     output_type: OutputType | None = None
     """By default, told by the end of the output's name."""
     write_index: bool = False
+    recombination_rate: float = 1.26
+    """Between relatives, in cM/Mb. The default is about the human average."""

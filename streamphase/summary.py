@@ -21,6 +21,34 @@ class SiteFigures:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Rejection:
+    """A claim of `--ped` or `--ibd` that the data speak against."""
+
+    claim: str
+    """`father` or `mother`, of the first sample to the second; `siblings`; or `tract`."""
+    samples: tuple[str, str]
+    place: str | None = None
+    """CONTIG:START-END. Siblings are judged on all contigs together, and have none."""
+    conflicts: int | None = None
+    sites: int | None = None
+    """Those that could have shown a conflict."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FamilyFigures:
+    conflicts: int
+    """Genotypes that contradict a relationship or a tract that is otherwise believed."""
+    crossovers: int
+    rejected: list[Rejection]
+
+    def to_text(self) -> str:
+        return (
+            f"{self.conflicts:,} conflicts, {self.crossovers:,} crossovers, "
+            f"{len(self.rejected):,} claims rejected"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary(SiteFigures):
     """The figures of all samples together, and of the run."""
 
@@ -38,6 +66,8 @@ class Summary(SiteFigures):
     unproven_blocks: int
     gap: int
     """From `bnb` and `exact`: how far the summed MEC may be above the optimum."""
+    relatives: FamilyFigures | None = None
+    """With `--ped` or `--ibd`."""
     seconds: float
     peak_memory_mb: float
     """The resident size of the largest process."""
@@ -56,6 +86,7 @@ class Summary(SiteFigures):
             "Proofs": (self.proven_blocks or self.unproven_blocks)
             and f"{self.proven_blocks:,} blocks optimal; {self.unproven_blocks:,} not proven, "
             f"with a gap of {self.gap:,}",
+            "Relatives": self.relatives and self.relatives.to_text(),
             "Reads": f"{self.reads_used:,} of {self.reads:,} used"
             + "".join(f", as {name}" for name in sorted(set(self.technologies.values()))),
             "Not used": _reasons(self.reads_dropped),

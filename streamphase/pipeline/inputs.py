@@ -5,6 +5,7 @@ import functools
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig, some_names
@@ -19,6 +20,9 @@ from streamphase.reads.stream import ReadStream
 from streamphase.spool import Spool
 from streamphase.variants.catalog import Catalog
 from streamphase.variants.source import CallSource
+
+if TYPE_CHECKING:
+    from streamphase.relatives.relationships import Relationships
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +44,7 @@ class Inputs:
     options: ScanOptions
     threads: Threads
     spool: Spool
+    relationships: "Relationships | None" = None
 
     @functools.cached_property
     def load(self) -> Callable[[str], ContigCalls]:
@@ -58,6 +63,8 @@ def open_inputs(
     reference: StrPath | None,
     options: ScanOptions,
     threads: Threads,
+    ped: StrPath | None = None,
+    ibd: StrPath | None = None,
 ) -> Iterator[Inputs]:
     if not reads:
         raise UsageError("no reads are given; name a file, or `-` for standard input")
@@ -69,6 +76,7 @@ def open_inputs(
         )
         wanted = [source.header.samples[n] for n in source.header.columns_of(options.samples)]
         wanted = wanted or source.header.samples
+        relationships = _read_relationships(ped, ibd, source.header.samples)
         fasta = None if reference is None else stack.enter_context(open_reference(reference))
         streams = [
             stack.enter_context(
@@ -78,21 +86,32 @@ def open_inputs(
         ]
         headers = [stream.header for stream in streams]
         owners = assign_samples(headers, source.header.samples, wanted, options.ignore_read_groups)
-        with_reads = {name for file in owners for name in file.values()}
-        if without := [name for name in options.samples if name not in with_reads]:
+        phasable = {name for file in owners for name in file.values()}
+        phasable.update(relationships.relatives if relationships else ())
+        if without := [name for name in options.samples if name not in phasable]:
             logger.warning(f"no read group is of {some_names(without)}, which is left as it is")
         spool = stack.enter_context(Spool())
-        catalog = Catalog(source, [name for name in wanted if name in with_reads], spool, options)
+        catalog = Catalog(source, [name for name in wanted if name in phasable], spool, options)
         files = [
             ReadFile(number, stream, number_samples(owners[number], catalog.samples))
             for number, stream in enumerate(streams)
         ]
-        inputs = Inputs(catalog, files, fasta, options, threads, spool)
+        inputs = Inputs(catalog, files, fasta, options, threads, spool, relationships)
         for stream in streams:
             _check_contigs(inputs, stream)
         _check_reference(inputs)
         threads.share_among(len(files))
         yield inputs
+
+
+def _read_relationships(
+    ped: StrPath | None, ibd: StrPath | None, samples: Sequence[str]
+) -> "Relationships | None":
+    if ped is None and ibd is None:
+        return None
+    from streamphase.relatives.tables import read_relationships
+
+    return read_relationships(ped, ibd, samples)
 
 
 def no_contig_matches(inputs: Inputs, name: str, contigs: Sequence[str]) -> InputError:

@@ -2,9 +2,11 @@
 
 import contextlib
 import functools
+import operator
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from streamphase.flow import Threads, usable_cpus
 from streamphase.model import Outcome
 from streamphase.options import Options
 from streamphase.outputs import StrPath, check_outputs, open_output
-from streamphase.pipeline.bundles import Part, Solved, bundle, rehearsal, solve_bundle
+from streamphase.pipeline.bundles import Solved, bundle, rehearsal, solve_bundle
 from streamphase.pipeline.closing import Closing, OpenContig, Step
 from streamphase.pipeline.inputs import Inputs, open_inputs
 from streamphase.pipeline.tally import Tally
@@ -24,9 +26,13 @@ from streamphase.variants.results import ContigResults
 from streamphase.variants.sink import choose_type, open_sink
 from streamphase.variants.writer import OrderedWriter
 
+if TYPE_CHECKING:
+    from streamphase.relatives.stage import Relatives
+
 # Is told the share of the sites that the reads have passed, and the place that they are at.
 Progress = Callable[[float, str], None]
-SolverPool = Pool[list[Part], Solved]
+# Its tasks are calls, and the label of each is the function that takes its result.
+SolverPool = Pool[Callable[[], Any], Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,37 +44,54 @@ class Job:
     summary: StrPath | None
     options: Options
     command: str  # for the header
+    ped: StrPath | None = None
+    ibd: StrPath | None = None
     progress: Progress | None = None
 
 
 def run(job: Job) -> Summary:
     started, options = time.monotonic(), job.options
-    check_outputs([job.output, job.summary], [job.calls, *job.reads, job.reference])
+    check_outputs(
+        [job.output, job.summary], [job.calls, *job.reads, job.reference, job.ped, job.ibd]
+    )
     choose_type(job.output, options.output_type, options.write_index)
     find_solver(options.solver)
     cpus = options.threads or usable_cpus()
     with (
-        Pool(functools.partial(solve_bundle, options), cpus) as pool,
+        SolverPool(operator.call, cpus) as pool,
         Threads(cpus) as threads,
-        open_inputs(job.calls, job.reads, job.reference, options, threads) as inputs,
+        open_inputs(
+            job.calls, job.reads, job.reference, options, threads, job.ped, job.ibd
+        ) as inputs,
         contextlib.ExitStack() as outputs,
     ):
         catalog = inputs.catalog
         check_ploidy(options.solver, max(catalog.ploidies, default=2))
-        pool.submit(rehearsal(catalog.ploidies))
+        pool.submit(functools.partial(solve_bundle, options, rehearsal(catalog.ploidies)))
+        relatives = _relatives(inputs, options, pool)
         summary_file = job.summary and outputs.enter_context(open_output(job.summary))
         sink = outputs.enter_context(
             open_sink(job.output, options.output_type, options.write_index, threads)
         )
         writer = OrderedWriter(catalog, sink, inputs.spool, job.command, options.distrust_genotypes)
         closing, tally = Closing(inputs), Tally(catalog.samples)
-        _Phasing(inputs, pool, writer, tally, job.progress).follow(closing)
+        _Phasing(inputs, pool, writer, tally, job, relatives).follow(closing)
         pool.close()
         summary = tally.summary(closing, catalog.record_count, options.solver, started)
+        if relatives:
+            summary = replace(summary, relatives=relatives.findings.report())
         if summary_file:
             summary_file.write(summary.to_json().encode())
             summary_file.flush()
     return summary
+
+
+def _relatives(inputs: Inputs, options: Options, pool: SolverPool) -> "Relatives | None":
+    if inputs.relationships is None:
+        return None
+    from streamphase.relatives.stage import Relatives
+
+    return Relatives(inputs.relationships, inputs, options, pool.submit)
 
 
 class _Phasing:
@@ -78,10 +101,11 @@ class _Phasing:
         pool: SolverPool,
         writer: OrderedWriter,
         tally: Tally,
-        progress: Progress | None,
+        job: Job,
+        relatives: "Relatives | None",
     ) -> None:
         self._inputs, self._pool, self._writer, self._tally = inputs, pool, writer, tally
-        self._progress = progress
+        self._options, self._progress, self._relatives = job.options, job.progress, relatives
         self._results: ContigResults | None = None  # of the contig whose verdicts are coming in
         self._unfinished = dict(inputs.catalog.contigs)
         self._site_count = sum(entry.sites for entry in self._unfinished.values())
@@ -90,36 +114,63 @@ class _Phasing:
     def follow(self, closing: Closing) -> None:
         for step in closing.steps():
             if step:
-                label = (step.contig, step.closed.settled)
-                self._pool.submit(bundle(step.contig.calls, step.closed), label)
+                self._submit(step)
                 self._report(step)
             self._collect(wait_for_all=False)
         self._collect(wait_for_all=True)
         for name, entry in self._unfinished.items():
             if entry.tickets:
-                self._tally.add(ContigResults(self._inputs.load(name)))
+                self._finish(ContigResults(self._inputs.load(name)))
+                self._collect(wait_for_all=False)
+        self._collect(wait_for_all=True)
         self._writer.finish()
 
+    def _submit(self, step: Step) -> None:
+        parts = bundle(step.contig.calls, step.closed)
+        if self._relatives:
+            self._relatives.note_bundle(step.contig.calls, parts)
+        self._pool.submit(
+            functools.partial(solve_bundle, self._options, parts),
+            functools.partial(self._settle, step.contig, step.closed.settled),
+        )
+
     def _collect(self, wait_for_all: bool) -> None:
-        for label, solved in self._pool.results(wait_for_all=wait_for_all):
-            if label:  # the rehearsal has none
-                contig, settled = label
-                self._settle(contig, settled, solved)
+        for take, result in self._pool.results(wait_for_all=wait_for_all):
+            if take:  # the rehearsal has none
+                take(result)
 
     def _settle(self, contig: OpenContig, position: int, solved: Solved) -> None:
         results = self._results = self._results or ContigResults(contig.calls)
         for sites, verdict in solved.verdicts:
             results.record(sites, verdict)
         self._tally.proofs.add(solved.proofs)
-        end = self._inputs.catalog.contigs[contig.calls.name].records.stop
-        self._writer.submit(results.release(position, end))
+        if self._relatives:
+            self._relatives.note_verdicts(contig.calls, solved)
+        elif position != FAR:
+            self._write(results, position)
         if position == FAR:
             unsolved = results.outcomes == Outcome.NO_READS
             results.outcomes[unsolved & (contig.assembler.depths > 0)] = Outcome.UNLINKED
             results.outcomes[contig.misfits] = Outcome.REFERENCE_MISMATCH
-            self._tally.add(results)
             del self._unfinished[contig.calls.name]
             self._results = None
+            self._finish(results)
+
+    def _finish(self, results: ContigResults) -> None:
+        """The reads have said all that they will of a contig."""
+        if self._relatives and len(results.outcomes):
+            self._relatives.combine(results, then=self._close)
+        else:
+            self._close(results)
+
+    def _close(self, results: ContigResults) -> None:
+        if len(results.outcomes):
+            self._write(results, FAR)
+        self._tally.add(results)
+
+    def _write(self, results: ContigResults, position: int) -> None:
+        end = self._inputs.catalog.contigs[results.calls.name].records.stop
+        self._writer.submit(results.release(position, end))
 
     def _report(self, step: Step) -> None:
         calls = step.contig.calls

@@ -31,7 +31,10 @@ class Catalog:
         samples: Sequence[str],
         spool: Spool,
         options: ScanOptions,
+        *,
+        blanks: bool = False,
     ) -> None:
+        """`blanks` keeps the rows that tell other calls from a diploid REF: see `calls.CALL`."""
         self.source = source
         self.columns = source.header.columns_of(samples)
         self.samples = [source.header.samples[column] for column in self.columns]
@@ -39,7 +42,7 @@ class Catalog:
         self.ploidies: set[int] = set()  # of the sites
         self.record_count = 0
         self._spool, self._options = spool, options
-        self._parse()
+        self._parse(blanks)
 
     def load(self, contig: str) -> ContigCalls:
         parts: list[CallTable] = [self._spool.get(t) for t in self.contigs[contig].tickets]
@@ -57,8 +60,9 @@ class Catalog:
             calls = calls[np.argsort(calls["sample"], kind="stable")]
         return ContigCalls(contig, CallTable(calls, *rest))
 
-    def _parse(self) -> None:
-        wanted = parser.Wanted(np.array(self.columns, np.int64), len(self.source.header.samples))
+    def _parse(self, blanks: bool) -> None:
+        columns = np.array(self.columns, np.int64)
+        wanted = parser.Wanted(columns, len(self.source.header.samples), blanks)
         cursors = np.zeros(1, parser.CURSOR)
         scratch = np.empty((2, fields.SAMPLES + 1), np.int64)
         cursor, name, contig = cursors[0], np.empty(0, np.uint8), ""

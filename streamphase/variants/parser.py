@@ -65,11 +65,12 @@ CURSOR = np.dtype(
 class Wanted(NamedTuple):
     samples: Array  # int64, ascending: which of the header's samples to read
     sample_count: int  # in the header
+    blanks: bool = False  # see CALL
 
 
 def empty_table(text_bytes: int) -> CallTable:
     """Room for all that so much text can hold. Memory that is never filled is never mapped."""
-    rows = text_bytes // 2 + 1
+    rows = text_bytes + 1  # a blank may be a bare tab
     return CallTable(np.empty(rows, CALL), np.empty(rows, ALLELE), np.empty(text_bytes, np.uint8))
 
 
@@ -99,7 +100,7 @@ def parse_lines(
             if position < cursor["position"]:
                 return Stop.ORDER.value
             cursor["position"], cursor["text"] = position, -1
-            stop = _parse_samples(text, columns, end, wanted.samples, genotype, cursor, table)
+            stop = _parse_samples(text, columns, end, wanted, genotype, cursor, table)
             if stop:
                 return stop
             cursor["records"] += 1
@@ -120,12 +121,12 @@ def _parse_samples(
     text: Array,
     columns: Array,
     end: int,
-    samples: Array,
+    wanted: Wanted,
     genotype: Array,
     cursor: Row,
     table: CallTable,
 ) -> int:
-    key = fields.find_genotype_key(text, columns)
+    key, samples = fields.find_genotype_key(text, columns), wanted.samples
     start, passed = columns[fields.SAMPLES], 0
     for sample in range(len(samples) if key >= 0 else 0):
         start = fields.skip_fields(text, TAB, samples[sample] - passed, start, end)
@@ -136,11 +137,15 @@ def _parse_samples(
             return Stop.GENOTYPE.value
         if ploidy > MAX_PLOIDY:
             return Stop.PLOIDY.value
-        if ploidy != fields.MISSING and genotype[ploidy - 1] > 0:
+        has_alt = ploidy != fields.MISSING and genotype[ploidy - 1] > 0
+        if has_alt or (wanted.blanks and ploidy < 2):
             call = table.calls[cursor["calls"]]
             call["record"], call["position"] = cursor["records"], max(cursor["position"] - 1, 0)
             call["sample"], call["ploidy"] = sample, ploidy
-            if not _describe(text, columns, genotype, call, cursor, table):
+            if not has_alt:
+                call["alleles"] = call["text"] = call["allele_count"] = call["kind"] = 0
+                call["outcome"], cursor["calls"] = Outcome.NO_READS.value, cursor["calls"] + 1
+            elif not _describe(text, columns, genotype, call, cursor, table):
                 return Stop.ALLELE.value
     return Stop.END.value
 

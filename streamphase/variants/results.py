@@ -52,14 +52,18 @@ class ContigResults:
         self._released = 0
 
     def record(self, sites: Array, verdict: Verdict) -> None:
-        """Take the verdict on some sites of one ploidy, given in ascending order."""
+        """Take the verdict on some sites of one ploidy, given in ascending order.
+
+        It replaces any earlier one.
+        """
         ploidy = verdict.haplotypes.shape[1]
         allele_rows = self.calls.sites["alleles"][sites, None] + verdict.haplotypes
         verdict = _without_clashes(self.calls, sites, allele_rows, verdict)
         phased, rows = verdict.phase_sets >= 0, self._rows
         self.outcomes[sites] = verdict.outcomes
         self._alleles[sites, :ploidy] = self.calls.table.alleles["number"][allele_rows]
-        rows["phase_set"][sites[phased]] = self._names[sites[verdict.phase_sets[phased]]]
+        names = self._names[sites[verdict.phase_sets]]
+        rows["phase_set"][sites] = np.where(phased, names, NO_PHASE_SET)
         rows["opens_set"][sites] = verdict.phase_sets == np.arange(len(sites))
         rows["pq"][sites], rows["jq"][sites] = verdict.pq, verdict.jq
         called = self.calls.genotypes(sites, ploidy)

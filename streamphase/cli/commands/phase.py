@@ -23,6 +23,17 @@ from streamphase.options import Options
 @shared.reference
 @shared.scanning
 @shared.solving
+@click.option("--ped", metavar="FILE", help="Phase relatives together, by this pedigree.")
+@click.option("--ibd", metavar="FILE", help="Phase pairs together over the tracts that they share.")
+@click.option(
+    "--recombination-rate",
+    "--recombrate",
+    type=click.FloatRange(min=0, max=1e6, min_open=True),
+    metavar="X",
+    default=Options.recombination_rate,
+    show_default=True,
+    help="--ped, --ibd: crossovers to expect, in cM/Mb.",
+)
 @shared.summary
 @shared.quiet
 def command(
@@ -30,6 +41,8 @@ def command(
     reads: tuple[str, ...],
     output: str,
     reference: str | None,
+    ped: str | None,
+    ibd: str | None,
     summary: str | None,
     **options: Any,
 ) -> None:
@@ -42,6 +55,7 @@ def command(
       streamphase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz --write-index
       samtools view -u reads.bam | streamphase calls.vcf.gz -r ref.fa > phased.vcf
       streamphase calls.bcf hifi.bam illumina.cram -r ref.fa --min-pq 20 -o phased.bcf
+      streamphase trio.vcf.gz child.bam -r ref.fa --ped trio.ped -o phased.vcf.gz
     """
     reads = shared.reads_or_standard_input(reads)
     from streamphase.pipeline.phasing import Job, run
@@ -52,6 +66,8 @@ def command(
             reads=reads,
             output=output,
             reference=reference,
+            ped=ped,
+            ibd=ibd,
             summary=summary,
             options=Options(**options),
             command=shared.command_line(),

@@ -1,0 +1,1 @@
+"""Phasing relatives together: `--ped` and `--ibd`."""

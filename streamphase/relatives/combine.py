@@ -1,0 +1,104 @@
+"""A worker's task: from a family's genotypes and read phases on a contig to its final verdicts."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.model import Array, Kind, Verdict
+from streamphase.options import Options
+from streamphase.relatives.circle import draw_circle
+from streamphase.relatives.family import (
+    Family,
+    ReadChain,
+    drop_discredited,
+    is_heterozygous,
+    read_chain,
+)
+from streamphase.relatives.inheritance import phase_centre
+from streamphase.relatives.joint_graph import Matrices, phase_tract
+from streamphase.relatives.phase_sets import completed, verdict_from
+from streamphase.relatives.relationships import Pedigree, Tract
+from streamphase.relatives.screening import Screen, Screened
+from streamphase.summary import Rejection
+
+
+class Task(NamedTuple):
+    contig: str
+    family: Family
+    pedigree: Pedigree
+    tracts: Sequence[Tract]
+    matrices: Mapping[str, Matrices]
+    """Of the members whose tracts are to be solved as joint graphs."""
+
+
+class Combined(NamedTuple):
+    verdicts: dict[str, Verdict]
+    """On the sites of the members that have any relative left."""
+    conflicts: int
+    crossovers: float
+    rejections: list[Rejection]
+    siblings: dict[tuple[str, str], bool]
+
+
+def combine(options: Options, task: Task) -> Combined:
+    family = task.family
+    drop_discredited(family)
+    chains = {name: read_chain(family, name) for name in family.genotypes}
+    screened = Screen(task.contig, family, chains).apply(task.pedigree, task.tracts)
+    verdicts, crossovers = _by_joint_graphs(task, screened.tracts, options), 0.0
+    for name, reads in family.reads.items():
+        has_sites = is_heterozygous(family.genotypes[name][reads.loci]).any()
+        if has_sites and name not in task.matrices:
+            verdicts[name], count = _by_inheritance(name, family, chains, screened, options)
+            crossovers += count
+    return Combined(
+        verdicts, screened.conflicts, crossovers, screened.rejections, screened.siblings
+    )
+
+
+def _by_inheritance(
+    name: str, family: Family, chains: Mapping[str, ReadChain], screened: Screened, options: Options
+) -> tuple[Verdict, float]:
+    circle, reads = draw_circle(name, family, chains, screened), family.reads[name]
+    if len(circle.people) == 1:
+        return reads.alone, 0.0
+    joint, crossovers = phase_centre(circle, family, reads.loci, options)
+    weighed = chains[name].sets[reads.loci] >= 0
+    verdict = completed(joint, reads.alone, weighed, _passes(family, name))
+    # A site that is phased only for the reads' sake, against the family, is as doubtful as may be.
+    verdict.pq[weighed & (joint.phase_sets < 0)] = options.min_pq
+    return verdict, crossovers
+
+
+def _by_joint_graphs(task: Task, tracts: Sequence[Tract], options: Options) -> dict[str, Verdict]:
+    """Where a member's tracts overlap, the longer one counts."""
+    family, verdicts = task.family, {}
+    parts: dict[str, list[tuple[Array, Verdict]]] = {name: [] for name in task.matrices}
+    for tract in sorted(tracts, key=lambda tract: tract.start - tract.end):
+        if tract.one in parts or tract.other in parts:
+            for name, part in phase_tract(tract, family, task.matrices, options).items():
+                if name in parts and len(part[0]):
+                    parts[name].append(part)
+    for name, found in parts.items():
+        reads = family.reads[name]
+        joint, weighed = _side_by_side(reads.loci, found), np.zeros(len(reads.loci), np.bool_)
+        verdicts[name] = completed(joint, reads.alone, weighed, _passes(family, name))
+    return verdicts
+
+
+def _side_by_side(loci: Array, parts: Sequence[tuple[Array, Verdict]]) -> Verdict:
+    """One verdict on a member's sites, each from the first tract that has phased it."""
+    labels, turned = np.full(len(loci), -1), np.zeros(len(loci), np.bool_)
+    pq, jq = np.zeros((2, len(loci)), np.uint8)
+    for own_loci, verdict in parts:
+        is_new = np.isin(own_loci, loci[labels < 0]) & (verdict.phase_sets >= 0)
+        sites = np.searchsorted(loci, own_loci[is_new])
+        labels[sites] = labels.max(initial=0) + 1 + verdict.phase_sets[is_new]
+        turned[sites] = verdict.haplotypes[is_new, 0] == 1
+        pq[sites], jq[sites] = verdict.pq[is_new], verdict.jq[is_new]
+    return verdict_from(labels, turned, pq, jq)
+
+
+def _passes(family: Family, name: str) -> Array:
+    return family.kinds[family.reads[name].loci] & Kind.FILTERED == 0

@@ -1,0 +1,153 @@
+"""One person's verdict from the model of their circle: its inputs, and its posterior read off."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.model import MAX_QUALITY, Array, Kind, Verdict
+from streamphase.options import Options
+from streamphase.relatives import hmm
+from streamphase.relatives.circle import Circle, Layout, lay_out
+from streamphase.relatives.emissions import emission_table
+from streamphase.relatives.family import Family, is_heterozygous
+from streamphase.relatives.hmm import NONE
+from streamphase.relatives.phase_sets import follow_links, thresholded
+
+# The chance that some genotype of a family is wrong at a record: about the share of Mendelian
+# conflicts in a good call set. It bounds the PQ that inheritance alone can give.
+SNV_ERROR, INDEL_ERROR = 0.005, 0.03
+# A site whose phase is less sure than this (PQ 7) starts another set, and leaves the old one open.
+MOST_DOUBT = 0.2
+CLEAR_CROSSOVER = 10  # a crossover counts where the data have made it so many times as likely
+_MORGANS_PER_BASE = 1e-8  # at 1 cM/Mb
+_NEARLY_HALF = 0.499
+
+
+class Inherited(NamedTuple):
+    verdict: Verdict
+    """For all of the centre's sites."""
+    crossovers: float
+    """The expected number in the meioses that made the centre, or in those behind its tracts."""
+
+
+class _Move(NamedTuple):
+    mask: int
+    chances: Array
+    is_watched: bool = False
+
+
+def phase_centre(circle: Circle, family: Family, sites: Array, options: Options) -> Inherited:
+    """`sites` are the centre's loci."""
+    layout, loci = lay_out(circle.people), _telling_loci(circle)
+    patterns, table = emission_table(circle.people, layout, loci)
+    errors = np.where(family.kinds & Kind.INDEL, INDEL_ERROR, SNV_ERROR)
+    errors[circle.blind] = 1
+    crossing = crossover_chances(family.positions[loci], options.recombination_rate)
+    moves = [move for move in _moves(circle, layout, loci, crossing) if move.mask]
+    flips = [person.chain.flips[loci] for person in circle.people if person.chain]
+    is_site = np.isin(loci, sites) & is_heterozygous(_own_genotypes(circle)[loci])
+    chances = np.column_stack([move.chances for move in moves])
+    steps = hmm.Steps(patterns, errors[loci], np.column_stack(flips), chances, is_site)
+    doubt = max(MOST_DOUBT, 10 ** (-(min(options.min_pq, options.min_jq) - 0.5) / 10))
+    masks = np.array([move.mask for move in moves], np.int64)
+    watched = np.flatnonzero([move.is_watched for move in moves])
+    findings, moved = hmm.infer(hmm.Model(table, masks, watched, 1 - 2 * doubt), steps)
+    numbers = np.append(np.searchsorted(sites, loci), NONE)  # so that NONE stays NONE
+    own = np.zeros(len(sites), hmm.FINDING)
+    own["latest"] = own["earlier"] = NONE
+    for anchor in ("latest", "earlier"):
+        findings[anchor] = numbers[findings[anchor]]
+    own[numbers[:-1][is_site]] = findings[is_site]
+    crossovers = moved[moved > CLEAR_CROSSOVER * crossing[:, None]].sum()
+    return Inherited(verdict_of(own, options), float(crossovers))
+
+
+def _own_genotypes(circle: Circle) -> Array:
+    genotypes = circle.people[0].genotypes
+    assert genotypes is not None
+    return genotypes
+
+
+def _telling_loci(circle: Circle) -> Array:
+    """Those at which the circle has more than one allele, or at which a tract starts."""
+    highest = _own_genotypes(circle)[:, 1].copy()
+    lowest = np.full_like(highest, np.iinfo(highest.dtype).max)
+    starts = []
+    for person in circle.people:
+        if person.genotypes is not None:
+            for alleles in person.genotypes.T:
+                np.maximum(highest, alleles, out=highest)
+                np.minimum(lowest, alleles, out=lowest, where=alleles >= 0)
+        if person.tract_starts is not None:
+            starts.append(person.tract_starts)
+    is_telling = lowest < highest
+    for loci in starts:
+        is_telling[loci] = True
+    return np.flatnonzero(is_telling)
+
+
+def crossover_chances(positions: Array, rate: float) -> Array:
+    """Haldane's map function, of the distance from the position before."""
+    bases = np.maximum(np.diff(positions, prepend=positions[:1]), 1)
+    return -_NEARLY_HALF * np.expm1(-2 * rate * _MORGANS_PER_BASE * bases)
+
+
+def _moves(circle: Circle, layout: Layout, loci: Array, crossing: Array) -> Iterator[_Move]:
+    for place, person in enumerate(circle.people):
+        phase, crossovers = int(layout.phases[place]), layout.crossovers[place].tolist()
+        if person.chain:
+            yield _Move(phase, person.chain.switches[loci])
+        if person.tract_starts is None:
+            yield from (_Move(mask, crossing, is_watched=place == 0) for mask in crossovers)
+            continue
+        # A new tract may be on any two haplotypes. Within one, either may give way to its twin,
+        # as it does between a parent and a child.
+        for mask in (phase, crossovers[0]):
+            yield _Move(mask, np.where(np.isin(loci, person.tract_starts), 0.5, crossing))
+
+
+def verdict_of(findings: Array, options: Options) -> Verdict:
+    """From a FINDING for each site, whose anchors are given as sites."""
+    use_earlier = np.abs(findings["with_earlier"]) > np.abs(findings["with_latest"])
+    use_earlier &= findings["earlier"] != NONE
+    anchors = np.where(use_earlier, findings["earlier"], findings["latest"])
+    correlations = np.where(use_earlier, findings["with_earlier"], findings["with_latest"])
+    anchors = np.where(anchors == NONE, np.arange(len(findings)), anchors)
+    labels, turned = follow_links(anchors, (correlations < 0) & (findings["latest"] != NONE))
+    # Where the parent of origin is known, the signs have a mean, and the father's goes first.
+    votes = np.bincount(labels, np.where(turned, -1, 1) * findings["mean"], len(labels))
+    flips, switches = _flips_and_switches(findings, _distance(correlations))
+    return thresholded(labels, turned ^ (votes[labels] < 0), flips, switches, options)
+
+
+def _flips_and_switches(findings: Array, to_anchor: Array) -> tuple[Array, Array]:
+    """The chance that each site alone is wrong, and that of a switch since its set's last site.
+
+    Independent errors multiply correlations, so minus their logarithms add up as distances do, on
+    a tree in which each site hangs off the chromosome by a twig. The twig is the site's own error,
+    and the distances among three sites give that of the middle one.
+    """
+    joined = np.flatnonzero(findings["latest"] != NONE)
+    previous = findings["latest"][joined]
+    to_latest, to_earlier = (
+        _distance(findings[name][joined]) for name in ("with_latest", "with_earlier")
+    )
+    is_inner = findings["earlier"][joined] != NONE
+    middles, twigs = previous[is_inner], np.zeros(len(findings))
+    twigs[middles] = (to_anchor[middles] + (to_latest - to_earlier)[is_inner]) / 2
+    twigs[middles] = np.clip(twigs[middles], 0, np.minimum(to_anchor[middles], to_latest[is_inner]))
+    trunks = np.zeros(len(findings))
+    trunks[joined] = np.maximum(to_latest - twigs[previous] - twigs[joined], 0)
+    # A set's ends have one neighbour, and to switch either is to flip it.
+    lasts, seconds = np.setdiff1d(joined, previous), joined[~is_inner]
+    twigs[previous[~is_inner]], twigs[lasts] = trunks[seconds], trunks[lasts]
+    return _error(twigs), _error(trunks)
+
+
+def _distance(correlations: Array) -> Array:
+    return -np.log(np.clip(np.abs(correlations), 10 ** (-MAX_QUALITY / 10), 1))
+
+
+def _error(distances: Array) -> Array:
+    return -np.expm1(-distances) / 2

@@ -1,0 +1,93 @@
+"""`--ibd` with `compass`: one graph for two samples' reads over a tract, as in section 2.3 of
+Aguiar and Istrail 2013, "Haplotype assembly in polyploid genomes and identical by descent shared
+tracts".
+
+The nodes are the loci at which either sample is heterozygous, and the unknown is the shared
+haplotype. Each sample's other haplotype is its complement at that sample's sites, so an edge
+between two double heterozygotes takes the reads of both, and any other edge those of one.
+
+Departure from the paper: it decodes the shared haplotype across homozygous sites after the
+assembly. Here the alleles that homozygosity gives away enter the graph as one more fragment, a read
+of the shared haplotype as long as the tract, so that a wrong genotype can be outvoted.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from streamphase.blocks.matrix import offsets_of, select_sites
+from streamphase.model import Array, Block, Verdict
+from streamphase.options import Options
+from streamphase.relatives.family import MISSING, Family, is_heterozygous, joins_between
+from streamphase.relatives.inheritance import SNV_ERROR, crossover_chances
+from streamphase.relatives.phase_sets import verdict_from
+from streamphase.relatives.relationships import Tract
+from streamphase.solving import solve_matrix
+
+# One sample's fragments: some of its matrices, each with the loci of its sites.
+Matrices = Sequence[tuple[Array, Block]]
+
+
+def phase_tract(
+    tract: Tract, family: Family, matrices: Mapping[str, Matrices], options: Options
+) -> dict[str, tuple[Array, Verdict]]:
+    """For each of the two: the loci of their sites that took part, and a verdict on them."""
+    start, end = np.searchsorted(family.positions, [tract.start, tract.end])
+    pair = np.stack([family.genotypes[name][start:end] for name in tract[:2]])
+    shared, is_known = _shared_alleles(pair)
+    takes_part = is_heterozygous(pair) & (pair == shared[:, None]).any(axis=2)
+    nodes = np.flatnonzero(takes_part.any(axis=0))
+    is_turned = pair[:, :, 0] != shared  # the shared allele is the node's allele 0
+    loci, parts = start + nodes, []
+    for name, own, turned in zip(tract[:2], takes_part[:, nodes], is_turned[:, nodes], strict=True):
+        parts += [_renumbered(*part, loci, own, turned) for part in matrices.get(name, ())]
+    parts.append(_shared_read(np.flatnonzero(is_known[nodes]), family.positions[loci], options))
+    verdict = solve_matrix(_stacked(parts, family.kinds[loci]), options)
+    return {
+        name: (loci[own], _part_of(verdict, own, turned))
+        for name, own, turned in zip(
+            tract[:2], takes_part[:, nodes], is_turned[:, nodes], strict=True
+        )
+    }
+
+
+def _shared_alleles(pair: Array) -> tuple[Array, Array]:
+    """From (2, loci, 2): an allele that the shared haplotype may have, and whether it must."""
+    in_both = (pair[0, :, :, None] == pair[1, :, None, :]).any(axis=2) & (pair[0] >= 0)
+    common = np.where(in_both[:, 0], pair[0, :, 0], pair[0, :, 1])
+    either = np.where(is_heterozygous(pair[0]), pair[0, :, 0], pair[1, :, 0])
+    is_called = (pair[:, :, 1] != MISSING).all(axis=0)
+    is_known = is_called & in_both.any(axis=1) & ~(in_both.all(axis=1) & is_heterozygous(pair[0]))
+    return np.where(in_both.any(axis=1), common, either), is_known
+
+
+def _renumbered(own_loci: Array, matrix: Block, loci: Array, own: Array, turned: Array) -> Block:
+    """A sample's matrix with the graph's nodes for its sites, and their alleles for its own."""
+    wanted = np.isin(own_loci, loci[own])
+    matrix = select_sites(matrix, wanted)
+    nodes = np.searchsorted(loci, own_loci[wanted]).astype(np.int32)[matrix.sites]
+    scores = np.where(turned[nodes, None], matrix.scores[:, 1::-1], matrix.scores[:, :2])
+    return matrix._replace(sites=nodes, scores=scores)
+
+
+def _shared_read(nodes: Array, positions: Array, options: Options) -> Block:
+    scores = np.tile(np.array([0, math.log(SNV_ERROR)], np.float32), (len(nodes), 1))
+    breaks = crossover_chances(positions[nodes], options.recombination_rate).astype(np.float32)
+    offsets = np.unique([0, len(nodes)])
+    return Block(np.empty(0), np.empty(0), offsets, nodes.astype(np.int32), scores, breaks)
+
+
+def _stacked(parts: Sequence[Block], kinds: Array) -> Block:
+    lengths = np.concatenate([np.diff(part.offsets) for part in parts])
+    columns = (np.concatenate(column) for column in zip(*(part[3:] for part in parts), strict=True))
+    genotypes = np.tile(np.array([0, 1], np.int8), (len(kinds), 1))
+    return Block(genotypes, kinds, offsets_of(lengths), *columns)
+
+
+def _part_of(verdict: Verdict, own: Array, turned: Array) -> Verdict:
+    """One sample's share of the verdict on the graph."""
+    jq, phased = verdict.jq.copy(), np.flatnonzero(own & (verdict.phase_sets >= 0))
+    jq[phased] = joins_between(verdict, phased)
+    turned = turned ^ (verdict.haplotypes[:, 0] == 1)
+    return verdict_from(verdict.phase_sets[own], turned[own], verdict.pq[own], jq[own])
