@@ -18,6 +18,7 @@ from streamphase.reads.helper import Helper
 
 CRAM_MAGIC = b"CRAM"
 _ABOUT_THE_REFERENCE = re.compile(r"reference|md5", re.IGNORECASE)
+_UNKNOWN_CONTIG = re.compile(r'unrecognized (?:mate )?reference name (".*");')
 _EXIT_SECONDS = 2  # for a helper that has closed its output to finish saying why
 
 
@@ -109,6 +110,15 @@ class SamDecoder(Decoder):
 
     def __init__(self, header: bytes, content: Content, threads: int) -> None:
         super().__init__(content.name, ["-"], threads, _whole_lines(header, content))
+
+    def check(self) -> None:
+        super().check()
+        # htslib only warns, and makes such reads unmapped.
+        for unknown in filter(None, map(_UNKNOWN_CONTIG.match, self._helper.messages())):
+            raise InputError(
+                f"{self._name} has reads on {unknown[1]}, whose length neither its header nor, "
+                "without one, -r or the calls give; keep the header with `samtools view -u`"
+            )
 
     def _explain(self, said: list[str]) -> str:
         return f"cannot be read as SAM: {said[0]}"

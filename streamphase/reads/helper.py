@@ -6,13 +6,15 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
 from streamphase.spool import explaining_a_full_disk
 
 _SCRIPT = Path(__file__).with_name("helper_script.py")
+_LAST_WORDS = 20  # lines; more than any one failure prints
 _LOG_PREFIX = re.compile(r"^(\[\S+\]|samtools view:) ")
 
 
@@ -22,19 +24,20 @@ class Helper:
     def __init__(
         self, arguments: Sequence[str], threads: int, output: int, given: int | None = None
     ) -> None:
-        options = ["--no-PG", "-o", f"/dev/fd/{output}"]
-        options += ["-@", str(threads)] if threads > 1 else []
+        options = ["--no-PG", *(["-@", str(threads)] if threads > 1 else [])]
         with contextlib.ExitStack() as stack:
             with explaining_a_full_disk():
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamphase-"))
             self._log = Path(folder, "log")
-            with open(self._log, "wb") as log:
+            # The copy has a number of its own, as the helper's standard output is pysam's.
+            with open(self._log, "wb") as log, open(os.dup(output), "wb") as copy:
+                options += ["-o", f"/dev/fd/{copy.fileno()}"]
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", _SCRIPT, *options, *arguments],
                     stdin=subprocess.PIPE if given is None else given,
                     stdout=subprocess.DEVNULL,
                     stderr=log,
-                    pass_fds=[output],
+                    pass_fds=[copy.fileno()],
                     env=_offline_environment(folder),
                     start_new_session=True,  # Ctrl-C is ours to handle
                 )
@@ -57,8 +60,12 @@ class Helper:
             return []
         if code == 0:
             return []
-        lines = self._log.read_text(errors="replace").strip().splitlines()
-        return [_LOG_PREFIX.sub("", line) for line in lines] or [f"htslib ended with code {code}"]
+        return list(deque(self.messages(), _LAST_WORDS)) or [f"htslib ended with code {code}"]
+
+    def messages(self) -> Iterator[str]:
+        """There may be a warning for every read."""
+        with open(self._log, errors="replace") as log:
+            yield from (_LOG_PREFIX.sub("", line.strip()) for line in log if line.strip())
 
 
 def _offline_environment(folder: str) -> dict[str, str]:

@@ -3,7 +3,6 @@
 It imports nothing of streamphase.
 """
 
-import re
 import signal
 import sys
 
@@ -16,9 +15,6 @@ if __name__ == "__main__":
         pysam.view(*sys.argv[1:], catch_stdout=False)
     except SamtoolsError as error:
         sys.exit(str(error.value).partition("stderr=")[2])
-    # htslib only warns of these, although any number of reads may be lost or changed.
-    warnings = str(pysam.view.get_messages())
-    if "EOF marker is absent" in warnings:
+    # htslib only warns of this, although the file may have lost any number of reads.
+    if "EOF marker is absent" in str(pysam.view.get_messages()):
         sys.exit("its end-of-file marker is missing, so it is cut short")
-    if unknown := re.search(r'unrecognized (?:mate )?reference name (".*?");', warnings):
-        sys.exit(f"no @SQ line has the contig {unknown[1]}; keep the header, as `samtools view -h`")
