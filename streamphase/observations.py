@@ -11,8 +11,9 @@ from streamphase.model import Array
 # The chance that a molecule changes haplotype between two observations: `Block.breaks`.
 BREAK_IN_ALIGNMENT = 3e-4
 BREAK_BETWEEN_MATES = 1e-3
+BREAK_BETWEEN_DISTANT_MATES = 0.015  # long-insert libraries are made by ligation, which misjoins
 # One read that jumps is as likely a chimera as a structural variant, so it takes two to join.
-BREAK_AT_JUMP = 0.25
+BREAK_AT_JUMP = 0.33
 
 
 class Observations(NamedTuple):

@@ -200,14 +200,14 @@ class Phased:
         The haplotypes of each set are ordered so that its first record's alleles ascend.
         """
         sets, words = {}, []
-        for genotype, name in zip(
-            self.values("GT", sample), self.values("PS", sample), strict=True
-        ):
+        phases = self.values("GT", sample), self.values("PS", sample)
+        for record, genotype, name in zip(self.records, *phases, strict=True):
             if name is None:
                 words.append("-")
                 continue
             alleles = [int(allele) for allele in genotype.split("|")]
-            letter, first = sets.setdefault(name, (chr(ord("a") + len(sets)), np.argmin(alleles)))
+            fresh = chr(ord("a") + len(sets)), np.argmin(alleles)
+            letter, first = sets.setdefault((record.split("\t")[0], name), fresh)
             words.append(f"{letter}{alleles[first]}")
         return " ".join(words)
 

@@ -8,7 +8,6 @@ from streamphase.alleles.error_model import (
     DELETION,
     INSERTION,
     LONGEST_RUN,
-    SHORT_RUN,
     ErrorCounts,
 )
 from streamphase.blocks.matrix import ranges
@@ -137,4 +136,5 @@ def _count_gap(
 def _add_gap(counts: ErrorCounts, kind: int, run: int, quality: int, length: int) -> None:
     if length <= LONGEST_ERROR:
         counts.gaps[kind, run, quality] += 1
-        counts.extensions[kind, 1 if run > SHORT_RUN else 0] += length - 1
+        counts.sizes[kind, run, 0] += length
+        counts.sizes[kind, run, 1] += length * length

@@ -41,6 +41,10 @@ _MOST_WRONG = 0.7
 _FLANK, _NOISY_FLANK, _NOISY_GAP_RATE = 7, 12, 0.02
 
 _QUALITIES = UNKNOWN_QUALITY + 1
+_SHORT, _LONG = slice(SHORT_RUN + 1), slice(SHORT_RUN + 1, None)
+_RUNS = np.arange(LONGEST_RUN + 1)[_LONG]
+# Long runs are rare, so each length borrows the counts of those near it.
+_ALIKE = np.exp(-(((_RUNS[:, None] - _RUNS) / (_RUNS[:, None] - SHORT_RUN) * 4) ** 2) / 2)
 _BITS = np.arange(16)[:, None] >> np.arange(4) & 1
 _SHARES = _BITS / np.maximum(_BITS.sum(axis=1, keepdims=True), 1)  # code by base
 _TRANSITIONS = np.roll(np.eye(4), 2, axis=1)  # A with G, and C with T
@@ -53,13 +57,13 @@ class ErrorCounts(NamedTuple):
     mismatches: Array  # (quality, 2): transversions and transitions
     places: Array  # (gap kind, run length, quality) where a gap could have opened
     gaps: Array  # the same, where one did
-    extensions: Array  # (gap kind, whether in a long run): bases of gaps past their first
+    sizes: Array  # (gap kind, run length, 2): the sums of their lengths, and of the squares
     reads: Array  # (2,): short ones and long ones
 
     @classmethod
     def none(cls) -> "ErrorCounts":
         by_context = (2, LONGEST_RUN + 1, _QUALITIES)
-        shapes = [_QUALITIES, (_QUALITIES, 2), by_context, by_context, (2, 2), 2]
+        shapes = [_QUALITIES, (_QUALITIES, 2), by_context, by_context, (2, LONGEST_RUN + 1, 2), 2]
         return cls(*(np.zeros(shape, np.int64) for shape in shapes))
 
     def add_reads(self, lengths: Array) -> None:
@@ -75,7 +79,8 @@ class ErrorModel(NamedTuple):
     emission: Array  # (quality, read's base, haplotype's base), in the 4-bit code
     opening: Array  # (gap kind, quality)
     slipping: Array  # (gap kind, run length), per base of the run
-    extension: Array  # (gap kind, whether in a long run)
+    extension: Array  # (gap kind,)
+    surprise: Array  # (quality,): the nats that a base's errors cost on average
     flank: int  # bases on each side of a window
 
 
@@ -93,27 +98,47 @@ def fit(counts: ErrorCounts, technology: Technology) -> ErrorModel:
     stated = 10 ** ((technology.quality - np.arange(_QUALITIES)) / 10)
     stated[UNKNOWN_QUALITY] = 1
     stated = np.maximum(stated, 0.02)  # the highest qualities overstate
-    short, long = slice(SHORT_RUN + 1), slice(SHORT_RUN + 1, None)
-    lengths = np.arange(LONGEST_RUN + 1)[long]
-    opening, slipping = np.empty((2, _QUALITIES)), np.zeros((2, LONGEST_RUN + 1))
-    for kind, rate in enumerate((technology.insertion, technology.deletion)):
-        gaps, places = counts.gaps[kind], counts.places[kind]
-        opening[kind] = _blend(gaps[short].sum(axis=0), places[short].sum(axis=0), rate * stated)
-        slips = np.maximum(gaps[long].sum(axis=1) - places[long] @ opening[kind], 0)
-        expected = technology.slip * np.minimum((lengths - SHORT_RUN) / 4, 1)
-        slipping[kind, long] = _blend(slips, places[long].sum(axis=1), expected)
-
-    opened = np.stack([counts.gaps[:, runs].sum(axis=(1, 2)) for runs in (short, long)], axis=1)
-    prior_gaps = _PRIOR_EVENTS / technology.extension
-    extension = (counts.extensions + _PRIOR_EVENTS) / (counts.extensions + opened + prior_gaps)
+    gaps, places = (array[:, _SHORT].sum(axis=1) for array in (counts.gaps, counts.places))
+    rates = technology.insertion, technology.deletion
+    opening = np.array([_blend(gaps[kind], places[kind], rates[kind] * stated) for kind in (0, 1)])
+    bases = counts.sizes[:, _SHORT, 0].sum(axis=1)
+    prior_bases = _PRIOR_EVENTS / technology.extension
+    extension = (bases - gaps.sum(axis=1) + _PRIOR_EVENTS) / (bases + prior_bases)
     noisy = counts.gap_rates().sum() > _NOISY_GAP_RATE
+    emission, opening = _emission(counts, technology, stated), np.minimum(opening, _MOST_WRONG / 2)
+    outcomes = np.column_stack([emission[:, 1, [1, 2, 4, 8]], opening.T])  # of reading an A
     return ErrorModel(
-        emission=_emission(counts, technology, stated),
-        opening=np.minimum(opening, _MOST_WRONG / 2),
-        slipping=np.minimum(slipping, _MOST_WRONG / 4),
+        emission=emission,
+        opening=opening,
+        surprise=-(outcomes * np.log(outcomes)).sum(axis=1),
+        slipping=_slipping(counts, technology, opening, extension),
         extension=extension,
         flank=_NOISY_FLANK if noisy else _FLANK,
     )
+
+
+def _slipping(
+    counts: ErrorCounts, technology: Technology, opening: Array, extension: Array
+) -> Array:
+    """The rates that explain the mean and the variance of the runs' lengths in the reads.
+
+    Counting gaps would not do: a base gained and a base lost in one run leave no gap at all.
+    """
+    bases = counts.places[INSERTION, _LONG].sum(axis=1)
+    sums, squares = counts.sizes[:, _LONG].transpose(2, 0, 1) / np.maximum(bases, 1)
+    mean = sums[INSERTION] - sums[DELETION]
+    variance = squares.sum(axis=0) - _RUNS * mean**2
+    # The moments of one gap's length, which is geometric. A slip inserts a single base.
+    loss = 1 / (1 - extension[DELETION])
+    loss_squared = (1 + extension[DELETION]) * loss**2
+    deleting = np.maximum((variance - mean) / (loss + loss_squared), -mean / loss)
+    inserting = mean + deleting * loss
+    slipping = np.zeros((2, LONGEST_RUN + 1))
+    expected = technology.slip * np.minimum((_RUNS - SHORT_RUN) / 4, 1)
+    for kind, (rate, in_kind) in enumerate([(inserting, 1 / 4), (deleting, 1)]):
+        slips = rate * bases - in_kind * counts.places[kind, _LONG] @ opening[kind]
+        slipping[kind, _LONG] = _blend(np.maximum(_ALIKE @ slips, 0), _ALIKE @ bases, expected)
+    return np.minimum(slipping, _MOST_WRONG / 3)
 
 
 def _blend(events: Array, trials: Array, expected: Array) -> Array:

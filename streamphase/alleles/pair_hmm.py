@@ -9,7 +9,6 @@ from streamphase.alleles.error_model import (
     DELETION,
     INSERTION,
     LONGEST_RUN,
-    SHORT_RUN,
     ErrorModel,
 )
 from streamphase.bytewise import ANY_BASE, unsigned
@@ -80,7 +79,7 @@ def _set_transitions(columns: Array, size: int, model: ErrorModel) -> None:
             continue
         run = min(place - first, LONGEST_RUN)
         slip_in, slip_out = model.slipping[INSERTION, run], model.slipping[DELETION, run]
-        go_on = model.extension[DELETION, 1 if run > SHORT_RUN else 0]
+        go_on = model.extension[DELETION]
         for member in range(first, place):
             column = columns[unsigned(member)]
             column["slip_in"], column["slip_out"], column["go_on"] = slip_in, slip_out, go_on
@@ -107,7 +106,7 @@ def _next_row(
 ) -> None:
     base, quality = piece.bases[at], piece.qualities[at]
     emission = model.emission[quality, base]
-    going_on = model.extension[INSERTION, 0]
+    going_on = model.extension[INSERTION]
     opening = model.opening[INSERTION, quality] * _RANDOM * (1 - going_on)
     going_on *= _REPEATED if at and base == piece.bases[at - 1] else _NOT_REPEATED
     losing = model.opening[DELETION, min(quality, piece.qualities[min(at + 1, piece.length - 1)])]

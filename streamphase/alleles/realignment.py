@@ -4,6 +4,7 @@ Neighbouring SNVs become ambiguous bases, which costs nothing. Other neighbours 
 combination, and an allele's score is that of its best one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ MAX_WINDOW = 2 * windows.MARGIN
 MAX_HAPLOTYPE = MAX_WINDOW + MAX_MEMBERS * MAX_ALLELE_LENGTH
 MAX_EXCESS = MAX_ALLELE_LENGTH + 2 * windows.REACH  # a longer insertion explains no allele
 CLASH = -1
+# Some pieces are far noisier than the model knows, and each of their errors means less.
+MISFIT_LOG_CHANCE, MISFIT_WEIGHT = -5.0, 0.4
 
 EDIT = np.dtype([("start", "i8"), ("end", "i8"), ("text", "i8"), ("length", "i8")])
 
@@ -85,7 +88,20 @@ def realign(
                 size = _spell(table.bases, edits, start, end, space)
                 score = pair_hmm.log_likelihood(piece, space.columns, size, model)
                 scores[allele] = max(scores[allele], score)
+    _doubt_misfits(piece, model, scores, call["allele_count"] + 0)
     return True
+
+
+@lean_step
+def _doubt_misfits(piece: Piece, model: ErrorModel, scores: Array, count: int) -> None:
+    """A piece that fits no allele holds something that was not called, and counts for less."""
+    expected = 0.0
+    for place in range(piece.length):
+        expected -= model.surprise[unsigned(piece.qualities[unsigned(place)])]
+    for allele in range(count):
+        usual = scores[allele] - expected
+        unusual = MISFIT_LOG_CHANCE + MISFIT_WEIGHT * usual
+        scores[allele] = max(usual, unusual) + math.log(1 + math.exp(-abs(usual - unusual)))
 
 
 @lean_step

@@ -7,11 +7,17 @@ import numpy as np
 from streamphase.blocks.matrix import offsets_of
 from streamphase.jit import kernel, lean_step
 from streamphase.model import Array, Row
-from streamphase.observations import BREAK_AT_JUMP, BREAK_BETWEEN_MATES, Observations
+from streamphase.observations import (
+    BREAK_AT_JUMP,
+    BREAK_BETWEEN_DISTANT_MATES,
+    BREAK_BETWEEN_MATES,
+    Observations,
+)
 from streamphase.reads.layout import Flag
 from streamphase.reads.links import MATE_SLACK
 
-USUAL_INSERT = 20_000  # mates farther apart are a jump, unless the aligner calls them proper
+# Mates farther apart than a long insert are a jump, unless the aligner calls them a proper pair.
+SHORT_INSERT, LONG_INSERT = 1_000, 20_000
 _ROLE = Flag.FIRST | Flag.LAST
 _STARTS_A_FRAGMENT = -1.0  # in place of a break
 
@@ -84,9 +90,13 @@ def _are_mates(one: Row, other: Row) -> bool:
 
 @lean_step
 def _break_between(one: Row, other: Row) -> float:
-    usual = other["flag"] & Flag.PROPER_PAIR or other["start"] - one["start"] <= USUAL_INSERT
-    primary = not (one["flag"] | other["flag"]) & Flag.SUPPLEMENTARY
-    return BREAK_BETWEEN_MATES if usual and primary else BREAK_AT_JUMP
+    distance = other["start"] - one["start"]
+    if (one["flag"] | other["flag"]) & Flag.SUPPLEMENTARY:
+        return BREAK_AT_JUMP
+    if distance <= SHORT_INSERT:
+        return BREAK_BETWEEN_MATES
+    is_usual = distance <= LONG_INSERT or other["flag"] & Flag.PROPER_PAIR
+    return BREAK_BETWEEN_DISTANT_MATES if is_usual else BREAK_AT_JUMP
 
 
 def _merged(alignments: Rows, breaks: Array) -> Rows:

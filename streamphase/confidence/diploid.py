@@ -17,7 +17,8 @@ from streamphase.likelihood.reliability import Sites
 from streamphase.model import Array, Block, Outcome, Verdict
 
 LEARNING_ROUNDS = 3
-FALSE_ABOVE = 0.5  # the chance of being no heterozygote at which a site is left unphased
+# PQ takes a site for a heterozygote. If that is this doubtful, half the doubt counts as a flip.
+FALSE_ABOVE = 0.2
 NONE = -1
 
 
@@ -82,7 +83,7 @@ def _grow_groups(chain: Array, forest: Forest, site_bar: float, join_bar: float)
     bar, least = clusters.FIRST_BAR, max(site_bar, 0.0)
     while size:
         level = spare[:size]
-        clusters.find_partners(level, forest, False)
+        clusters.find_partners(level, forest, bar <= least and site_bar < 0)
         if used > count:
             chains.flip_losses(level, forest.losses, forest.marks)
         _hold_back_weak_joins(forest, tree, join_bar)
@@ -121,12 +122,15 @@ def _record_merges(forest: Forest, tree: Tree, used: int) -> int:
 
 @lean_step
 def _weakest_cut(tree: Tree, one: int, other: int) -> float:
-    """The lowest loss of any node of several sites that holds only one of two sites of a group."""
-    loss = CERTAIN
+    """The lowest loss of any node of several sites that holds only one of two sites of a group.
+
+    If one of them was alone until they met, such a cut is that site's flip, and no switch.
+    """
+    loss, alone_until = CERTAIN, max(tree.parents[one], tree.parents[other])
     while one != other:
         one, other = min(one, other), max(one, other)
         loss, one = min(loss, tree.losses[one]), tree.parents[one]
-    return loss
+    return CERTAIN if alone_until == one else loss
 
 
 @step
@@ -177,10 +181,13 @@ def _judge_sites(sites: Sites, forest: Forest, tree: Tree, min_pq: int, verdict:
         latest[group] = site
     for site in range(count):
         verdict.outcomes[site] = Outcome.PHASED.value
-        if sites.phases[site] == 0 or sites.false_chances[site] > FALSE_ABOVE:
-            verdict.outcomes[site] = Outcome.NOT_HETEROZYGOUS.value
-        elif verdict.pq[site] < min_pq:
-            verdict.outcomes[site] = Outcome.LOW_PQ.value
+        chance = sites.false_chances[site] if sites.phases[site] else 1.0
+        is_false = chance > FALSE_ABOVE
+        if is_false:
+            verdict.pq[site] = min(verdict.pq[site], phred(math.log(2 / chance - 1)))
+        if sites.phases[site] == 0 or verdict.pq[site] < min_pq:
+            reason = Outcome.NOT_HETEROZYGOUS if is_false else Outcome.LOW_PQ
+            verdict.outcomes[site] = reason.value
 
 
 @lean_step

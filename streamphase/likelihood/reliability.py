@@ -6,9 +6,8 @@ which say how often a read from either haplotype looks like the second allele. I
 state those two rates are near 0 and 1; in the others they are equal.
 
 With m their mean and d half their difference, both on the scale of leans, an observation of bias
-t on a fragment of lean c has the likelihood 1 + t * (m + c * d). The states are summed over, and
-the signal of an observation is what the site's *other* observations predict for it, so that no
-read vouches for itself.
+t on a fragment of lean c has the likelihood 1 + t * (m + c * d). PQ sums over the states. The
+fragments see each observation as the signal t * d / (1 + t * m), with the site's expected m and d.
 """
 
 import math
@@ -99,7 +98,7 @@ def learn(chain: Array, sites: Sites) -> None:
         kind = sites.kinds[site] & Kind.INDEL
         _weigh_states(chain, sites, site, sites.priors[kind], weights)
         _summarise(sites, site, weights)
-        _predict_signals(chain, sites, site, weights)
+        _set_signals(chain, sites, site, weights)
         for state in range(STATES):
             seen[kind, state] += weights[state]
     for kind in range(2):
@@ -144,13 +143,11 @@ def _summarise(sites: Sites, site: int, weights: Array) -> None:
 
 
 @vector_step
-def _predict_signals(chain: Array, sites: Sites, site: int, weights: Array) -> None:
+def _set_signals(chain: Array, sites: Sites, site: int, weights: Array) -> None:
+    mean = width = 0.0
+    for state in range(STATES):
+        mean, width = mean + weights[state] * _MEANS[state], width + weights[state] * _WIDTHS[state]
     for member in range(sites.bounds[site], sites.bounds[site + 1]):
         index = unsigned(sites.members[member])
-        bias, lean = sites.biases[index], chains.cavity(chain[index]) * sites.phases[site]
-        total = mean = width = 0.0
-        for state in range(STATES):
-            weight = weights[state] / (1 + bias * (_MEANS[state] + lean * _SPLITS[state]))
-            total += weight
-            mean, width = mean + weight * _MEANS[state], width + weight * _WIDTHS[state]
-        chains.set_signal(chain[index], sites.phases[site] * bias * width / (total + bias * mean))
+        bias = sites.biases[index]
+        chains.set_signal(chain[index], sites.phases[site] * bias * width / (1 + bias * mean))

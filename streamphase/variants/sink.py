@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 from streamphase.errors import InputError, StreamphaseError, UsageError
-from streamphase.files.bgzf import BgzfWriter
+from streamphase.files.bgzf import END_OF_FILE, BgzfWriter
 from streamphase.files.htslib import quiet_cyvcf2, quiet_pysam
 from streamphase.flow import Threads
 from streamphase.options import OutputType
@@ -75,19 +75,24 @@ def _convert_to_bcf(text: Path, binary: Path) -> None:
     """BCF must declare every key first. htslib declares those it meets, so it reads twice."""
     cyvcf2 = quiet_cyvcf2()
     try:
-        with contextlib.closing(cyvcf2.VCF(text)) as first:
-            for _ in first:
+        with contextlib.closing(cyvcf2.VCF(text)) as survey:
+            declared = len(survey.raw_header.splitlines()) - 1
+            for _ in survey:
                 pass
-            with (
-                contextlib.closing(cyvcf2.VCF(text)) as second,
-                contextlib.closing(cyvcf2.Writer(binary, first, mode="wb")) as writer,
-            ):
+            undeclared = survey.raw_header.splitlines()[declared:-1]
+        with contextlib.closing(cyvcf2.VCF(text)) as records:
+            for line in undeclared:
+                records.add_to_header(line)
+            with contextlib.closing(cyvcf2.Writer(binary, records, mode="wb")) as writer:
                 writer.write_header()
-                codes = {writer.write_record(record) for record in second}
+                codes = {writer.write_record(record) for record in records}
     except Exception as error:  # cyvcf2 raises nothing narrower
         raise InputError(f"the calls do not fit into BCF ({error}); write VCF instead") from error
-    if min(codes, default=0) < 0:
-        raise StreamphaseError(f"cannot write BCF in {binary.parent.parent}; is the disk full?")
+    # cyvcf2 does not say if closing failed, but the end block is written last.
+    with open(binary, "rb") as written:
+        written.seek(max(0, binary.stat().st_size - len(END_OF_FILE)))
+        if min(codes, default=0) < 0 or written.read() != END_OF_FILE:
+            raise StreamphaseError(f"cannot write BCF in {binary.parent.parent}; is it full?")
 
 
 def _index(partial: Path, path: StrPath, kind: OutputType, stack: contextlib.ExitStack) -> str:

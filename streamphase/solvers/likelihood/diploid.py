@@ -15,7 +15,7 @@ from streamphase.model import Array, Block, Phasing
 from streamphase.options import SolverOptions
 
 EXHAUSTIVE_SITES = 8
-LEARNING_ROUNDS = 2
+SEARCHES = 4  # at most: one from scratch, one to improve on it, and the rest after learning
 MOST_SWEEPS = 30  # of flips at one level; each gains, and nearly all gain comes in the first few
 LEAST_GAIN = 1e-6  # nats; below this is rounding
 # A false heterozygote becomes homozygous only if the reads lean to one allele by this much.
@@ -47,14 +47,16 @@ def _solve(
     for site in range(len(kinds)):
         sites.phases[site] = -1.0
     reliability.trust_as_usual(chain, sites)
-    for round_ in range(-1, LEARNING_ROUNDS + 1):
-        if round_ > 0:
-            reliability.learn(chain, sites)
-        changed = search(chain, forest, round_ < 0, spare)
+    for turn in range(SEARCHES):
+        changed = search(chain, forest, turn == 0, spare)
         for site in range(len(kinds)):
             sites.phases[site] *= forest.flips[site]
-        if round_ > 0 and not changed:
+        if turn > 1 and not changed:
             break
+        if turn > 0:
+            reliability.learn(chain, sites)
+    for site in range(len(kinds)):  # the sum over a site's states has the last word on it
+        sites.phases[site] *= -1 if sites.flip_losses[site] < -LEAST_GAIN else 1
     for site in range(len(kinds)):
         first = 1 if sites.phases[site] * sites.phases[0] < 0 else 0
         haplotypes[site, 0], haplotypes[site, 1] = first, 1 - first
