@@ -12,12 +12,12 @@ import numpy as np
 
 from streamphase.blocks.matrix import offsets_of, ranges
 from streamphase.errors import UsageError
+from streamphase.fragments.matrices import Matrix
 from streamphase.fragments.table import Fragments
-from streamphase.model import SCORE_FLOOR, Array, Block
+from streamphase.model import Array, Block
 from streamphase.simulate.design import Design
 
 BEST_QUALITY = 60  # stated for reads without errors
-BREAK_CHANCE = 1e-4  # no simulated fragment is a chimera, but a solver must not rule that out
 BATCH = 1 << 20  # fragments drawn at once. With short reads, most see no site and are dropped.
 MAX_DRAWS = 5e8  # of fragments and calls: minutes of work, and more memory than most machines have
 
@@ -36,16 +36,8 @@ class Simulation(NamedTuple):
 
     def matrix(self) -> Block:
         """The whole matrix as a solver sees it. It need not be connected: see `components`."""
-        offsets, sites, alleles, qualities = self.fragments
-        errors = np.float32(10) ** (qualities / np.float32(-10))
-        last_alleles = self.genotypes[sites, -1]
-        mismatch = np.log(errors / (1 - errors) / last_alleles)
-        possible = np.arange(self.genotypes.max() + 1) <= last_alleles[:, None]
-        scores = np.where(possible, mismatch[:, None], np.float32(SCORE_FLOOR))
-        scores[np.arange(len(sites)), alleles] = 0
-        kinds = np.zeros(len(self.genotypes), np.uint8)
-        breaks = np.full(len(sites), BREAK_CHANCE, np.float32)
-        return Block(self.genotypes, kinds, offsets, sites, scores, breaks)
+        columns, kinds = np.arange(len(self.genotypes)), np.zeros(len(self.genotypes), np.uint8)
+        return Matrix(columns, self.genotypes, kinds, self.fragments).block
 
 
 def simulate_matrix(

@@ -26,6 +26,8 @@ class Relaxation(NamedTuple):
     """float32 (fragments, highest rank): V, with zeros beyond its present rank."""
     multipliers: Array
     """float32: lambda, for each of the graph's links. A diploid has none."""
+    forces: Array
+    """float32: what each link's constraint adds to its weight in the next sweep."""
     pull: Array
     """float32 (highest rank,): room for one vector."""
 
@@ -36,6 +38,7 @@ def relax(graph: ReadGraph, order: Array, ploidy: int) -> Array:
     rank, width = ploidy, 2 * ploidy + 1  # noise would fill any width, with no gain in the cut
     state = Relaxation(
         np.zeros((len(order), width), np.float32),
+        np.zeros(len(graph.weights) if ploidy > 2 else 0, np.float32),
         np.zeros(len(graph.weights) if ploidy > 2 else 0, np.float32),
         np.zeros(width, np.float32),
     )
@@ -64,12 +67,14 @@ def relax(graph: ReadGraph, order: Array, ploidy: int) -> Array:
 def _move_vector(graph: ReadGraph, state: Relaxation, fragment: int, rank: int) -> float:
     """Turn a vector to the weighted sum of its neighbours. Gives its share of the Lagrangian."""
     vectors, pull = state.vectors, state.pull
+    degree = graph.offsets[fragment + 1] - graph.offsets[fragment]
+    inertia = STEP * math.sqrt(degree) if len(state.forces) else 0.0
     for column in range(rank):
-        pull[column] = 0
+        pull[column] = inertia * vectors[fragment, column]
     for link in range(graph.offsets[fragment], graph.offsets[fragment + 1]):
         other, weight = np.uint64(graph.neighbours[link]), graph.weights[link]
-        if len(state.multipliers):
-            weight += state.multipliers[link]
+        if len(state.forces):
+            weight += state.forces[link]
         for column in range(rank):
             pull[column] += weight * vectors[other, column]
     return _set_direction(state, fragment, rank)
@@ -88,6 +93,8 @@ def _move_multipliers(graph: ReadGraph, state: Relaxation, rank: int, floor: flo
                 state.multipliers[link] = multiplier * 2.0 ** (-DAMPING * slack)
             else:
                 state.multipliers[link] = max(multiplier - STEP * slack, 0.0)
+            # A step ahead of the multiplier, which damps the swings between the two loops.
+            state.forces[link] = max(2 * state.multipliers[link] - multiplier, 0.0)
 
 
 @lean_step

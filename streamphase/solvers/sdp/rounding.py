@@ -9,6 +9,7 @@ from streamphase.model import Array
 
 # Directions that follow the vectors first find their clusters, over this many times their memory.
 RUN_UP = 10
+CANDIDATES_PER_DIRECTION = 4  # already drawn: enough to meet the last cluster 49 times in 50
 
 
 @step
@@ -16,14 +17,17 @@ def project(vectors: Array, order: Array, ploidy: int, rate: float) -> Array:
     """int8 (fragments,): for each vector, which of `ploidy` random directions it lies furthest on.
 
     Between two directions, that is the sign of the projection on their difference. With a `rate`
-    above 0, a direction moves that share of the way to each vector that it takes, in `order`.
+    above 0, the directions are drawn from the vectors, and each moves that share of the way to
+    every vector that it takes, in `order`.
     """
     directions = np.zeros((ploidy, vectors.shape[1]), np.float64)
     for cluster in range(ploidy):
         for column in range(vectors.shape[1]):
             directions[cluster, column] = np.random.standard_normal()
     if rate > 0:
-        for place in range(min(len(order), int(RUN_UP * ploidy / rate)) - 1, -1, -1):
+        run_up = min(len(order), int(RUN_UP * ploidy / rate))
+        _draw_apart(vectors, order, min(run_up, int(ploidy / rate)), directions)
+        for place in range(run_up - 1, -1, -1):
             _take_vector(vectors, order[place], directions, rate)
     clusters = np.zeros(len(order), np.int8)
     for fragment in order:
@@ -32,15 +36,41 @@ def project(vectors: Array, order: Array, ploidy: int, rate: float) -> Array:
 
 
 @lean_step
-def _take_vector(vectors: Array, fragment: int, directions: Array, rate: float) -> int:
-    chosen, furthest = 0, -math.inf
+def _draw_apart(vectors: Array, order: Array, pool: int, directions: Array) -> None:
+    """Draw each direction from the first `pool` vectors, away from the directions before it.
+
+    Eight blind directions take one cluster each only about once in 400 tries.
+    """
     for cluster in range(len(directions)):
+        lowest = math.inf
+        for _ in range(CANDIDATES_PER_DIRECTION * cluster + 1):
+            fragment = order[np.random.randint(0, pool)]
+            projection = _furthest(vectors, fragment, directions, cluster)[1]
+            if projection < lowest:
+                lowest = projection
+                for column in range(vectors.shape[1]):
+                    directions[cluster, column] = vectors[fragment, column]
+
+
+@lean_step
+def _take_vector(vectors: Array, fragment: int, directions: Array, rate: float) -> int:
+    chosen = _furthest(vectors, fragment, directions, len(directions))[0]
+    for column in range(vectors.shape[1]):
+        distance = vectors[fragment, column] - directions[chosen, column]
+        directions[chosen, column] += rate * distance
+        if len(directions) == 2:  # where one haplotype has all the reads, the other must keep up
+            directions[1 - chosen, column] = -directions[chosen, column]
+    return chosen
+
+
+@lean_step
+def _furthest(vectors: Array, fragment: int, directions: Array, count: int) -> tuple[int, float]:
+    """On which of the first `count` directions a vector projects furthest, and how far."""
+    chosen, furthest = 0, -math.inf
+    for cluster in range(count):
         projection = 0.0
         for column in range(vectors.shape[1]):
             projection += vectors[fragment, column] * directions[cluster, column]
         if projection > furthest:
             chosen, furthest = cluster, projection
-    for column in range(vectors.shape[1]):
-        distance = vectors[fragment, column] - directions[chosen, column]
-        directions[chosen, column] += rate * distance
-    return chosen
+    return chosen, furthest

@@ -11,6 +11,7 @@ while the MEC falls (`refinement`).
 Where this departs from the paper:
 
 - Its multipliers are kept below 0, which would reward a broken constraint. Here they are above.
+  Its two loops also swing for ever, so vectors get some inertia and multipliers look a step ahead.
 - In a polyploid most fragments agree by chance, and its weights then favour one big cluster. Here
   what the dosage leads one to expect is taken off. A diploid's weights are the paper's.
 - A deep site joins each fragment to a random sample of the others, the rank is capped, and so are
