@@ -58,7 +58,8 @@ def _take_vector(vectors: Array, fragment: int, directions: Array, rate: float) 
     for column in range(vectors.shape[1]):
         distance = vectors[fragment, column] - directions[chosen, column]
         directions[chosen, column] += rate * distance
-        if len(directions) == 2:  # where one haplotype has all the reads, the other must keep up
+        # Where one of a diploid's haplotypes has all the reads, the other must keep up.
+        if rate > 0 and len(directions) == 2:
             directions[1 - chosen, column] = -directions[chosen, column]
     return chosen
 
