@@ -12,7 +12,7 @@ LOWEST_PC = 4  # 3 is a tie between two haplotypes
 class TagOptions:
     """What tagging is told besides the `ScanOptions`."""
 
-    min_pc: int = 10
+    min_pc: int = 7
     """Leave a molecule untagged when its PC is lower."""
     output_type: ReadsType | None = None
     """By default, told by the end of the output's name."""

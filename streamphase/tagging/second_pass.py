@@ -12,7 +12,7 @@ from typing import BinaryIO, Self, cast
 
 from streamphase.files import bgzf
 from streamphase.files.source import Replayable
-from streamphase.outputs import StrPath
+from streamphase.outputs import StrPath, is_stream
 from streamphase.pipeline.inputs import Inputs
 from streamphase.reads.stream import ReadStream
 from streamphase.spool import explaining_a_full_disk
@@ -32,7 +32,7 @@ class SecondPass:
     def __init__(
         self, output: StrPath, reads: Sequence[StrPath], has_reference: bool, write_index: bool
     ) -> None:
-        self._options = TagOptions(write_index=write_index)
+        self._options = TagOptions(write_index=write_index and not is_stream(output))
         self._destination = choose_destination(output, self._options, has_reference)
         self.reads = [Replayable(path) for path in reads]
         with explaining_a_full_disk():

@@ -1,0 +1,227 @@
+<tool id="streamphase_phase" name="streamphase phase" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
+    <description>variants into haplotypes with aligned reads</description>
+    <macros>
+        <import>macros.xml</import>
+    </macros>
+    <expand macro="topics"/>
+    <expand macro="version_command"/>
+    <command detect_errors="exit_code"><![CDATA[
+        @LINK_CALLS@
+        @LINK_READS_AND_REFERENCE@
+        streamphase phase
+        @READING_ARGUMENTS@
+        --solver '$solver'
+        #if $relatives.ped
+            --ped '$relatives.ped'
+        #end if
+        #if $relatives.ibd
+            --ibd '$relatives.ibd'
+        #end if
+        --recombination-rate $relatives.recombination_rate
+        --min-pq $advanced.min_pq
+        --min-jq $advanced.min_jq
+        $advanced.distrust_genotypes
+        $advanced.ignore_filters
+        --seed $advanced.seed
+        #set $wanted = str($extras).split(',')
+        #if 'tagged' in $wanted
+            --output-bam tagged.bam
+        #end if
+        #if 'report' in $wanted
+            --report report.html
+        #end if
+        #if 'stats' in $wanted
+            --stats stats.tsv
+        #end if
+        #if 'summary' in $wanted
+            --summary summary.json
+        #end if
+        --output-type '$output_type'
+        --output phased
+    ]]></command>
+    <inputs>
+        <param name="calls" type="data" format="@CALL_FORMATS@" label="Variant calls" help="With genotypes, sorted by position. The ploidy is read from each call."/>
+        <expand macro="reads_and_reference"/>
+        <param argument="--solver" type="select" label="Solver" help="The first suits nearly all data. The others are published methods, described below.">
+            <option value="likelihood" selected="true">Maximum likelihood</option>
+            <option value="bitflip">Bit flipping (diploids)</option>
+            <option value="bp">Belief propagation</option>
+            <option value="compass">HapCompass</option>
+            <option value="compass-mec">HapCompass for minimum error correction (diploids)</option>
+            <option value="bnb">Branch and bound (diploids)</option>
+            <option value="sdp">Semidefinite programming, SDhaP</option>
+            <option value="exact">Exact minimum error correction (diploids)</option>
+        </param>
+        <section name="relatives" title="Relatives">
+            <param argument="--ped" type="data" format="tabular,tsv,csv,txt" optional="true" label="Pedigree" help="Columns: family, individual, father, mother. Write 0 for an unknown parent."/>
+            <param argument="--ibd" type="data" format="tabular,tsv,csv,txt" optional="true" label="Tracts shared by descent (IBD)" help="Columns: sample, other sample, contig, start, end."/>
+            <param argument="--recombination-rate" type="float" value="1.26" min="0.001" max="1000000" label="Recombination rate" help="In cM/Mb. The default is about the human average."/>
+        </section>
+        <section name="advanced" title="Advanced options">
+            <expand macro="advanced_reading"/>
+            <param argument="--min-pq" type="integer" value="6" min="0" max="99" label="Lowest quality of a site's phase (PQ)" help="Sites below this stay unphased."/>
+            <param argument="--min-jq" type="integer" value="7" min="0" max="99" label="Lowest quality of a join (JQ)" help="A new phase set starts where the join is weaker."/>
+            <param argument="--distrust-genotypes" type="boolean" truevalue="--distrust-genotypes" falsevalue="" label="Let the reads change genotypes"/>
+            <param argument="--ignore-filters" type="boolean" truevalue="--ignore-filters" falsevalue="" label="Trust calls whose FILTER is not PASS"/>
+            <param argument="--seed" type="integer" value="0" min="0" max="4294967295" label="Random seed"/>
+        </section>
+        <param argument="--output-type" type="select" label="Format of the phased calls">
+            <option value="z" selected="true">Compressed VCF</option>
+            <option value="v">VCF</option>
+            <option value="b">BCF</option>
+        </param>
+        <param name="extras" type="select" multiple="true" optional="true" display="checkboxes" label="Further outputs">
+            <option value="tagged">Reads tagged with their haplotype (BAM)</option>
+            <option value="report">Report (HTML)</option>
+            <option value="stats">Block statistics, for MultiQC (TSV)</option>
+            <option value="summary">Figures of the run (JSON)</option>
+        </param>
+    </inputs>
+    <outputs>
+        <data name="phased" format="vcf_bgzip" from_work_dir="phased" label="${tool.name} on ${on_string}: phased calls">
+            <change_format>
+                <when input="output_type" value="v" format="vcf"/>
+                <when input="output_type" value="b" format="bcf"/>
+            </change_format>
+        </data>
+        <data name="tagged" format="bam" from_work_dir="tagged.bam" label="${tool.name} on ${on_string}: tagged reads">
+            <filter>extras and 'tagged' in extras</filter>
+        </data>
+        <data name="report" format="html" from_work_dir="report.html" label="${tool.name} on ${on_string}: report">
+            <filter>extras and 'report' in extras</filter>
+        </data>
+        <data name="stats" format="tabular" from_work_dir="stats.tsv" label="${tool.name} on ${on_string}: statistics">
+            <filter>extras and 'stats' in extras</filter>
+        </data>
+        <data name="summary" format="json" from_work_dir="summary.json" label="${tool.name} on ${on_string}: figures">
+            <filter>extras and 'summary' in extras</filter>
+        </data>
+    </outputs>
+    <tests>
+        <!-- Every optional output, with a reference from the history -->
+        <test expect_num_outputs="5">
+            <param name="calls" value="calls.vcf" ftype="vcf"/>
+            <param name="reads" value="reads.bam" ftype="bam"/>
+            <conditional name="reference">
+                <param name="source" value="history"/>
+                <param name="fasta" value="ref.fa" ftype="fasta"/>
+            </conditional>
+            <param name="extras" value="tagged,report,stats,summary"/>
+            <output name="phased" ftype="vcf_bgzip" decompress="true">
+                <assert_contents>
+                    <has_text text="GT:PS" n="64"/>
+                </assert_contents>
+            </output>
+            <output name="tagged" ftype="bam">
+                <metadata name="reference_names" value="['chr1', 'chr2']"/>
+                <assert_contents>
+                    <has_size min="5000"/>
+                </assert_contents>
+            </output>
+            <output name="report" ftype="html">
+                <assert_contents>
+                    <has_text text="streamphase"/>
+                </assert_contents>
+            </output>
+            <output name="stats" ftype="tabular">
+                <assert_contents>
+                    <has_line_matching expression="child\tALL\t.*"/>
+                </assert_contents>
+            </output>
+            <output name="summary" ftype="json">
+                <assert_contents>
+                    <has_json_property_with_value property="phased" value="64"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- Relatives and a built-in genome. Only the child has reads. -->
+        <test expect_num_outputs="1">
+            <param name="calls" value="family.vcf" ftype="vcf"/>
+            <param name="reads" value="reads.bam" ftype="bam"/>
+            <conditional name="reference">
+                <param name="source" value="cached"/>
+                <param name="genome" value="simulated"/>
+            </conditional>
+            <section name="relatives">
+                <param name="ped" value="family.ped" ftype="tabular"/>
+                <param name="ibd" value="family.ibd" ftype="tabular"/>
+            </section>
+            <param name="output_type" value="v"/>
+            <output name="phased" ftype="vcf">
+                <assert_contents>
+                    <!-- The father has no reads and no parents, so only the pedigree phases him; only the tract phases the cousin. -->
+                    <has_line_matching expression="chr2(\t\S+){9}\t\d\|\d\S*(\t\S+){2}" min="5"/>
+                    <has_line_matching expression="chr1(\t\S+){11}\t\d\|\d\S*" min="5"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- A name that a shell would take apart, another solver, a region and no reference -->
+        <test expect_num_outputs="1">
+            <param name="calls" value="odd_name.vcf.gz" ftype="vcf_bgzip"/>
+            <param name="reads" value="reads.bam" ftype="bam"/>
+            <conditional name="reference">
+                <param name="source" value="none"/>
+            </conditional>
+            <repeat name="samples">
+                <param name="sample" value="-Zoë's &quot;best&quot; $(echo one); &lt;b&gt;"/>
+            </repeat>
+            <param name="ignore_read_groups" value="true"/>
+            <param name="solver" value="bitflip"/>
+            <section name="advanced">
+                <repeat name="regions">
+                    <param name="region" value="chr2"/>
+                </repeat>
+            </section>
+            <param name="output_type" value="v"/>
+            <output name="phased" ftype="vcf">
+                <assert_contents>
+                    <has_text text="--solver bitflip"/>
+                    <has_line_matching expression="chr2\t.*GT:PS.*" min="10"/>
+                    <has_line_matching expression="chr1\t.*" negate="true"/>
+                </assert_contents>
+            </output>
+        </test>
+    </tests>
+    <help><![CDATA[
+**What it does**
+
+streamphase works out which alleles of a sample lie on the same chromosome, from reads that cover
+two or more heterozygous calls. It takes short and long reads, SNVs, indels and multi-allelic
+calls, and ploidies up to 8.
+
+**Inputs**
+
+- Variant calls with genotypes, as VCF or BCF.
+- The reads, aligned to the same genome and sorted by coordinate. Read groups say which sample
+  each read is from.
+- For relatives, a pedigree or a table of shared tracts. They can phase samples that have no reads.
+
+**Outputs**
+
+Every record of the input comes back. A phased call has a genotype such as ``0|1``, and these fields:
+
+====== ===========================================================================
+Field  Meaning
+====== ===========================================================================
+``PS`` The phase set. Only calls of one set are phased relative to each other.
+``PQ`` The Phred-scaled chance that this call alone is out of phase.
+``JQ`` The Phred-scaled chance that the phase switches just before this call.
+====== ===========================================================================
+
+Tagged reads carry ``HP`` (the haplotype), ``PS`` and ``PC`` (the confidence). Group by ``HP`` in
+IGV to see the haplotypes apart.
+
+**Solvers**
+
+*Maximum likelihood* weighs each base by its quality and allows for chimeric reads and false calls.
+Bit flipping and belief propagation follow Puljiz and Vikalo, HapCompass follows Aguiar and
+Istrail, and branch and bound and SDhaP follow Das and Vikalo.
+    ]]></help>
+    <expand macro="citations">
+        <citation type="bibtex">@article{aguiar2012, author = {Aguiar, Derek and Istrail, Sorin}, title = {{HapCompass}: a fast cycle basis algorithm for accurate haplotype assembly of sequence data}, journal = {Journal of Computational Biology}, year = {2012}}</citation>
+        <citation type="bibtex">@article{aguiar2013, author = {Aguiar, Derek and Istrail, Sorin}, title = {Haplotype assembly in polyploid genomes and identical by descent shared tracts}, journal = {Bioinformatics}, year = {2013}}</citation>
+        <citation type="bibtex">@article{das2015sdhap, author = {Das, Shreepriya and Vikalo, Haris}, title = {{SDhaP}: haplotype assembly for diploids and polyploids via semi-definite programming}, journal = {BMC Genomics}, year = {2015}}</citation>
+        <citation type="bibtex">@misc{dasbranch, author = {Das, Shreepriya and Vikalo, Haris}, title = {Optimal haplotype assembly via a branch-and-bound algorithm}}</citation>
+        <citation type="bibtex">@article{puljiz2016, author = {Puljiz, Zrinka and Vikalo, Haris}, title = {Decoding genetic variations: communications-inspired haplotype assembly}, journal = {IEEE/ACM Transactions on Computational Biology and Bioinformatics}, year = {2016}}</citation>
+    </expand>
+</tool>

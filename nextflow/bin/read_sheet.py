@@ -1,0 +1,129 @@
+#!/usr/bin/env python3
+"""Usage: read_sheet.py SHEET
+
+Prints the samples of a sample sheet as JSON, however a spreadsheet or an editor saved it.
+"""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import json
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+REQUIRED, OPTIONAL = ("sample", "vcf", "reads"), ("pedigree",)
+SEPARATORS = ",;\t|"
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PADDING = re.compile(r"^[\s\ufeff\u200b\x1a]+|[\s\ufeff\u200b\x1a]+$")
+_UNFIT_NAME = re.compile(r"^\.|[/\\\x00-\x1f]")  # it names a folder, and files that a glob finds
+_REMEDY = "save it as CSV in UTF-8"
+
+
+class SheetError(Exception):
+    """Says what is wrong, and what to do."""
+
+
+@dataclass
+class Sample:
+    sample: str
+    vcf: str
+    reads: list[str]
+    pedigree: str
+
+
+def read_sheet(data: bytes) -> list[Sample]:
+    """A sample with several files of reads has a row for each."""
+    samples: dict[str, Sample] = {}
+    for line, row in _rows(_decode(data)):
+        name, vcf, reads, pedigree = (row.get(column, "") for column in REQUIRED + OPTIONAL)
+        if empty := [column for column in REQUIRED if not row.get(column)]:
+            raise SheetError(f"line {line} has no {empty[0]}; fill it in")
+        if _UNFIT_NAME.search(name):
+            raise SheetError(f"line {line}: {name!r} cannot name a folder; rename the sample")
+        name = unicodedata.normalize("NFC", name)
+        sample = samples.setdefault(name, Sample(name, vcf, [], pedigree))
+        sample.pedigree = sample.pedigree or pedigree
+        if vcf != sample.vcf or pedigree not in ("", sample.pedigree):
+            raise SheetError(f"line {line} gives {name!r} a second vcf or pedigree; keep one")
+        if reads in sample.reads:
+            raise SheetError(f"line {line} gives {name!r} the reads {reads} again; delete it")
+        sample.reads.append(reads)
+    if not samples:
+        raise SheetError("it has no samples; add a row under the header")
+    return list(samples.values())
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith(WORKBOOKS):
+        raise SheetError(f"it is a workbook; {_REMEDY}")
+    encoding = next((name for name, marks in MARKS.items() if data.startswith(marks)), "utf-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SheetError(f"line {line} is not {encoding.upper()} text; {_REMEDY}") from None
+    if "\0" in text:
+        raise SheetError(f"it is binary, or UTF-16 without a byte-order mark; {_REMEDY}")
+    return text.lstrip("\ufeff")
+
+
+def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """The rows under the header, with their line numbers. What is above it is a title."""
+    lines = io.StringIO(text, newline=None).readlines()
+    above, separator, header = _find_header(lines)
+    reader = csv.reader(lines[above + 1 :], delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        line, cells = above + 1 + reader.line_num, _trimmed(row)
+        if any("\n" in cell for column, cell in zip(header, cells) if column in REQUIRED):  # noqa: B905
+            raise SheetError(f"a cell runs over several lines, up to line {line}; check its quotes")
+        if any(cells[len(header) :]):
+            raise SheetError(f"line {line} has too many cells; quote those with a {separator!r}")
+        is_comment = "".join(cells[:1]).startswith("#") and not any(cells[1:])
+        if any(cells) and not is_comment and [cell.lower() for cell in cells] != header:
+            yield line, dict(zip(header, cells))  # noqa: B905 - empty last cells may be left out
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines):
+        for separator in SEPARATORS:
+            cells = next(csv.reader([line.lower()], delimiter=separator, skipinitialspace=True), [])
+            if set(header := _trimmed(cells)) >= set(REQUIRED):
+                _check_header(header)
+                return number, separator, header
+    raise SheetError(f"no line names the columns {', '.join(REQUIRED)}; add that header")
+
+
+def _check_header(header: list[str]) -> None:
+    """Other columns are the user's own, unless one looks like a pedigree that would be missed."""
+    for column in header:
+        if column in REQUIRED + OPTIONAL and header.count(column) > 1:
+            raise SheetError(f"two columns are called {column}; give further reads further rows")
+        if column.startswith("ped") and "pedigree" not in header:
+            raise SheetError(f"it has a column {column!r}; call it pedigree, or something else")
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return [_PADDING.sub("", cell) for cell in cells]
+
+
+def main() -> None:
+    try:
+        samples = read_sheet(Path(sys.argv[1]).read_bytes())
+    except (SheetError, csv.Error) as error:
+        sys.exit(f"The sample sheet cannot be used: {error}")
+    json.dump([asdict(sample) for sample in samples], sys.stdout, indent=1)
+
+
+if __name__ == "__main__":
+    main()

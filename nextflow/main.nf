@@ -1,0 +1,102 @@
+#!/usr/bin/env nextflow
+
+// Phases each sample of a sheet in groups of contigs, and gathers the groups. See docs/workflows.md.
+
+include { GATHER ; GROUP_CONTIGS ; READ_SHEET } from './modules/local/scatter'
+include { STREAMPHASE_HAPLOTAG } from './modules/local/streamphase/haplotag/main'
+include { STREAMPHASE_PHASE } from './modules/local/streamphase/phase/main'
+
+workflow {
+    checkParameters()
+    def sheet = file(params.input, checkIfExists: true, glob: false)
+    def reference = channel.value(referenceFiles(params.fasta))
+
+    // meta, calls, their index, reads, their indexes, pedigree
+    def samples = READ_SHEET(sheet)
+        .flatMap { text -> parseJson(text) }
+        .map { row -> sampleFiles(row, sheet) }
+
+    def groups = GROUP_CONTIGS(samples.map { sample -> sample.take(2) }, params.groups)
+    def parts = samples.join(groups).flatMap { sample -> scatter(sample) }
+    STREAMPHASE_PHASE(parts, reference)
+
+    // The key knows how many parts there are, so no sample waits for another.
+    def complete = STREAMPHASE_PHASE.out.vcf
+        .map { meta, vcf -> [groupKey(meta.subMap('id'), meta.parts), [meta.part, vcf]] }
+        .groupTuple()
+        .map { key, found -> [key.getGroupTarget(), found.toSorted { part -> part[0] }.collect { part -> part[1] }] }
+    def phased = GATHER(complete)
+
+    def versions = STREAMPHASE_PHASE.out.versions
+    if (params.haplotag.toString() == 'true') {
+        def reads = samples.map { sample -> [sample[0], sample[3], sample[4]] }
+        STREAMPHASE_HAPLOTAG(phased.join(reads), reference)
+        versions = versions.mix(STREAMPHASE_HAPLOTAG.out.versions)
+    }
+    versions.map { yaml -> yaml.text }.unique().collectFile(name: 'versions.yml', storeDir: params.outdir, sort: true)
+}
+
+def checkParameters() {
+    if (!params.input) {
+        error('Give the sample sheet with --input')
+    }
+    if (!(params.groups.toString() ==~ /[1-9]\d{0,3}/)) {
+        error("--groups must be a whole number from 1 to 9999, not '${params.groups}'")
+    }
+    if (!(params.haplotag.toString() in ['true', 'false'])) {
+        error("--haplotag has taken '${params.haplotag}' for its value; write --haplotag true")
+    }
+    if (workflow.containerEngine && !params.container) {
+        error('Name the image with --container. It is built from packaging/Dockerfile')
+    }
+}
+
+def parseJson(text) {
+    return new groovy.json.JsonSlurper().parseText(text)
+}
+
+def referenceFiles(name) {
+    if (!name) {
+        return [[:], [], []]
+    }
+    def fasta = file(name, checkIfExists: true, glob: false)
+    return [[id: 'reference'], fasta, beside(fasta, ['fai', 'gzi'])]
+}
+
+def sampleFiles(row, sheet) {
+    def vcf = sheetFile(row.vcf, row.sample, sheet)
+    def reads = row.reads.collect { name -> sheetFile(name, row.sample, sheet) }
+    def indexes = reads.collect { path -> readsIndex(path) }
+    if (indexes.contains(null)) {
+        log.warn("Reads of '${row.sample}' have no index, so every group will read them all. Run samtools index")
+        indexes = []
+    }
+    def pedigree = row.pedigree ? sheetFile(row.pedigree, row.sample, sheet) : []
+    return [[id: row.sample], vcf, beside(vcf, ['tbi', 'csi']).take(1), reads, indexes, pedigree]
+}
+
+// A relative path starts from the folder of the sheet.
+def sheetFile(name, sample, sheet) {
+    def path = name.contains('://') ? file(name, glob: false) : sheet.parent.resolve(name)
+    if (!path.exists()) {
+        error("The sample sheet gives '${sample}' the file ${path}, which does not exist")
+    }
+    return path
+}
+
+def readsIndex(path) {
+    def endings = ['bai', 'csi', 'crai']
+    return (beside(path, endings) + beside(path.resolveSibling(path.baseName), endings)).find()
+}
+
+def beside(path, endings) {
+    return endings.collect { ending -> path.resolveSibling("${path.name}.${ending}") }.findAll { index -> index.exists() }
+}
+
+// A sample with its groups last, to the inputs of one task for each group.
+def scatter(sample) {
+    def groups = parseJson(sample.last())
+    return groups.withIndex(1).collect { contigs, part ->
+        [sample[0] + [part: part, parts: groups.size(), contigs: contigs]] + sample[1..-2]
+    }
+}

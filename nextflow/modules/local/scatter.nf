@@ -1,0 +1,59 @@
+// The steps around the phasing. Their files have fixed names, so nothing here needs quoting.
+
+process READ_SHEET {
+    label 'process_single'
+
+    input:
+    path 'sheet'
+
+    output:
+    stdout
+
+    script:
+    """
+    read_sheet.py sheet
+    """
+}
+
+process GROUP_CONTIGS {
+    tag "${meta.id}"
+    label 'process_single'
+
+    input:
+    tuple val(meta), path('calls')
+    val groups
+
+    output:
+    tuple val(meta), stdout
+
+    script:
+    """
+    set -o pipefail
+    bcftools view --drop-genotypes --no-header calls | group_contigs.py ${groups}
+    """
+}
+
+process GATHER {
+    tag "${meta.id}"
+    label 'process_single'
+
+    input:
+    tuple val(meta), path('part????.vcf.gz', arity: '1..*')
+
+    output:
+    tuple val(meta), path('phased.vcf.gz'), path('phased.vcf.gz.{tbi,csi}')
+
+    script:
+    // Compressed blocks are copied, so that no record is formatted anew. The headers differ in
+    // their command line, and in the contigs that the calls had not declared.
+    """
+    bcftools concat --naive-force --output phased.vcf.gz part*.vcf.gz
+    bcftools index --tbi phased.vcf.gz || bcftools index --csi phased.vcf.gz
+    """
+
+    stub:
+    """
+    gzip < /dev/null > phased.vcf.gz
+    touch phased.vcf.gz.tbi
+    """
+}

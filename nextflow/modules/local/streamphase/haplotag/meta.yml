@@ -1,0 +1,63 @@
+name: streamphase_haplotag
+description: Tag aligned reads with their haplotype, from phased calls
+keywords:
+  - haplotag
+  - haplotype
+  - bam
+tools:
+  - streamphase:
+      description: A streaming haplotype phaser
+      licence: ["MIT"]
+input:
+  - - meta:
+        type: map
+        description: "A map of sample information, such as `[id:'sample1']`"
+    - vcf:
+        type: file
+        description: Phased calls
+        pattern: "*.{vcf,vcf.gz,bcf}"
+    - tbi:
+        type: file
+        description: Its index, or `[]`
+        pattern: "*.{tbi,csi}"
+    - bam:
+        type: file
+        description: Reads sorted by coordinate, as one file or a list
+        pattern: "*.{bam,cram,sam}"
+    - bai:
+        type: file
+        description: An index for each file of reads, in the same order, or `[]`
+        pattern: "*.{bai,csi,crai}"
+  - - meta2:
+        type: map
+        description: A map of reference information
+    - fasta:
+        type: file
+        description: The reference, or `[]`
+        pattern: "*.{fa,fasta,fa.gz,fasta.gz}"
+    - fai:
+        type: file
+        description: Its index, with the .gzi as a list if it is bgzipped, or `[]`
+        pattern: "*.{fai,gzi}"
+output:
+  bam:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.{bam,cram}":
+          type: file
+          description: All the reads, with HP, PS and PC. CRAM if `ext.args` has `--output-type cram`
+          pattern: "*.{bam,cram}"
+  index:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.{bai,csi,crai}":
+          type: file
+          description: Their index
+          pattern: "*.{bai,csi,crai}"
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of streamphase
+        pattern: "versions.yml"

@@ -1,0 +1,83 @@
+name: streamphase_phase
+description: Phase variant calls with aligned reads
+keywords:
+  - phasing
+  - haplotype
+  - vcf
+tools:
+  - streamphase:
+      description: A streaming haplotype phaser
+      licence: ["MIT"]
+input:
+  - - meta:
+        type: map
+        description: "A map of sample information, such as `[id:'sample1']`"
+    - vcf:
+        type: file
+        description: Calls with genotypes
+        pattern: "*.{vcf,vcf.gz,bcf}"
+    - tbi:
+        type: file
+        description: Its index, or `[]`
+        pattern: "*.{tbi,csi}"
+    - bam:
+        type: file
+        description: Reads sorted by coordinate, as one file or a list
+        pattern: "*.{bam,cram,sam}"
+    - bai:
+        type: file
+        description: An index for each file of reads, in the same order, or `[]`
+        pattern: "*.{bai,csi,crai}"
+    - pedigree:
+        type: file
+        description: A pedigree, or `[]`
+        pattern: "*.ped"
+  - - meta2:
+        type: map
+        description: A map of reference information
+    - fasta:
+        type: file
+        description: The reference, or `[]`
+        pattern: "*.{fa,fasta,fa.gz,fasta.gz}"
+    - fai:
+        type: file
+        description: Its index, with the .gzi as a list if it is bgzipped, or `[]`
+        pattern: "*.{fai,gzi}"
+output:
+  vcf:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.vcf.gz":
+          type: file
+          description: The phased calls
+          pattern: "*.vcf.gz"
+  tbi:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.vcf.gz.tbi":
+          type: file
+          description: Their index
+          pattern: "*.vcf.gz.tbi"
+  csi:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.vcf.gz.csi":
+          type: file
+          description: Their index in place of the TBI, if a position is past 512 Mb
+          pattern: "*.vcf.gz.csi"
+  summary:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.summary.json":
+          type: file
+          description: The figures of the run
+          pattern: "*.summary.json"
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of streamphase
+        pattern: "versions.yml"

@@ -1,0 +1,158 @@
+"""The workflow under a real engine. It needs `nextflow`, `bcftools` and `streamphase` on PATH."""
+
+import csv
+import gzip
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pysam
+import pytest
+
+from streamphase.simulate.reads import Recipe, simulate_reads
+
+WORKFLOW = Path(__file__).parents[1]
+ODD = """-Zoë's "best" $(touch oops) <b>"""
+CONTIGS = ("chr1", "chr2", "HLA-A*01:01", "a$b;c", "chr10")
+
+# Runs the job at once, after noting its options. It has ended by the time that anyone asks.
+SBATCH = """#!/bin/bash
+grep '^#SBATCH' "$1" >> "$(dirname "$0")/jobs"
+bash "$1" > .command.log 2>&1
+echo "Submitted batch job $$"
+"""
+
+
+def nextflow(folder, *arguments, environment=None):
+    return subprocess.run(
+        ["nextflow", "run", WORKFLOW, *map(str, arguments)],
+        cwd=folder,
+        env={**os.environ, **(environment or {})},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=1200,
+    )
+
+
+def write_sheet(path, rows):
+    """As Excel saves "CSV UTF-8" where the decimal mark is a comma."""
+    with open(path, "w", encoding="utf-8-sig", newline="") as sheet:
+        csv.writer(sheet, delimiter=";").writerows([["Sample", "VCF", "Reads", "Pedigree"], *rows])
+    return path
+
+
+def records(text):
+    return [line for line in text.decode().splitlines() if not line.startswith("#")]
+
+
+def reads(path):
+    with pysam.AlignmentFile(path) as file:
+        return [read.to_string() for read in file.fetch()]
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    """A folder with a sheet, and each sample's calls, reads and options."""
+    folder = tmp_path_factory.mktemp("cohort")
+    recipe = Recipe(contigs=CONTIGS, length=6000, depth=12, read_length=1500, samples=("child",))
+    data = simulate_reads(folder / "data", recipe)
+    calls, first, second = (folder / name for name in ("it's.vcf.gz", 'a "b"/x.bam', "c d/x.bam"))
+    for suffix in ("", ".tbi"):
+        shutil.copy(f"{data.calls}{suffix}", f"{calls}{suffix}")
+    first.parent.mkdir(), second.parent.mkdir()
+    pysam.view(
+        "-s", "0.5", "-b", "-o", str(first), "-U", str(second), str(data.reads), catch_stdout=False
+    )
+    pysam.index(str(first)), pysam.index(str(second))
+
+    # Plain calls with a father, in another order than their header's, and reads with no index.
+    lines = gzip.decompress(data.calls.read_bytes()).decode().splitlines()
+    header = "\n".join(line for line in lines if line.startswith("#")) + "\tfather\n"
+    body = sorted((line for line in lines if line[0] != "#"), key=lambda line: line.split()[0])
+    (duo := folder / "duo.vcf").write_text(header + "".join(f"{line}\t1/1\n" for line in body))
+    (pedigree := folder / "duo.ped").write_text("family child father 0\n")
+    bare = shutil.copy(data.reads, folder / "bare.bam")
+    rows = [[ODD, calls.name, path.relative_to(folder), ""] for path in (first, second)]
+    write_sheet(folder / "sheet.csv", [*rows, ["duo", duo, bare, pedigree.name], [""] * 4])
+    samples = {ODD: (calls, [first, second], []), "duo": (duo, [bare], ["--ped", pedigree])}
+    return folder, data.reference, samples
+
+
+@pytest.fixture(scope="module")
+def results(cohort):
+    folder, reference, _ = cohort
+    options = ["--groups", 3, "--phase_args=--only-snvs --seed 1", "--max_cpus", 1, "--haplotag"]
+    done = nextflow(folder, "--input", "sheet.csv", "--fasta", reference, *options)
+    assert done.returncode == 0, done.stdout
+    assert "Reads of 'duo' have no index" in done.stdout
+    assert not list(folder.rglob("oops"))
+    return folder / "results"
+
+
+@pytest.mark.parametrize("name", [ODD, "duo"], ids=["odd names", "pedigree"])
+def test_the_gathered_records_equal_those_of_a_whole_run(cohort, results, name):
+    _, reference, samples = cohort
+    calls, files, options = samples[name]
+    command = [
+        "streamphase",
+        calls,
+        *files,
+        "-r",
+        reference,
+        "--only-snvs",
+        "--seed",
+        "1",
+        *options,
+    ]
+    whole = records(subprocess.check_output(command))
+    gathered = results / name / f"{name}.phased.vcf.gz"
+    assert records(gzip.decompress(gathered.read_bytes())) == whole
+    with pysam.TabixFile(str(gathered)) as indexed:
+        assert set(indexed.contigs) == set(CONTIGS)
+    parts = [json.loads(path.read_text()) for path in (results / name / "summaries").iterdir()]
+    assert len(parts) == 3
+    assert all(part["phased"] for part in parts)
+
+
+def test_the_tagged_reads_equal_those_of_the_command(cohort, results, tmp_path):
+    _, reference, samples = cohort
+    phased, expected = results / ODD / f"{ODD}.phased.vcf.gz", tmp_path / "expected.bam"
+    arguments = [phased, *samples[ODD][1], "-r", reference, "-o", expected, "--write-index"]
+    subprocess.run(["streamphase", "haplotag", *arguments], check=True)
+    assert reads(results / ODD / f"{ODD}.tagged.bam") == reads(expected)
+    assert any("HP:i:" in read for read in reads(expected))
+    assert (results / "versions.yml").read_text().count("streamphase: ") == 2
+
+
+def test_the_slurm_profile_submits_the_stubs(cohort, tmp_path):
+    (programs := tmp_path / "bin").mkdir()
+    for name, text in {"sbatch": SBATCH, "squeue": "#!/bin/sh\n"}.items():
+        (programs / name).write_text(text)
+        (programs / name).chmod(0o755)
+    options = ["-stub-run", "-profile", "slurm", "--queue", "short", "--groups", 1]
+    done = nextflow(
+        tmp_path,
+        *["--input", cohort[0] / "sheet.csv", *options, "--haplotag_args=-O cram", "--haplotag"],
+        environment={"PATH": f"{programs}:{os.environ['PATH']}"},
+    )
+    assert done.returncode == 0, done.stdout
+    assert (programs / "jobs").read_text().count("#SBATCH -p short") == 1 + 2 * 4
+    assert gzip.decompress((tmp_path / "results/duo/duo.phased.vcf.gz").read_bytes()) == b""
+    assert (tmp_path / "results/duo/duo.tagged.cram.crai").exists()
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "message"),
+    [
+        (["one", "calls.vcf", ""], [], "line 2 has no reads"),
+        (["one", "absent.vcf", "x.bam"], [], "absent.vcf, which does not exist"),
+        ([], ["-profile", "docker"], "--container"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, row, options, message):
+    done = nextflow(tmp_path, "--input", write_sheet(tmp_path / "sheet.csv", [row]), *options)
+    assert done.returncode
+    assert message in done.stdout
