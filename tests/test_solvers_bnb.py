@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from streamphase.blocks.matrix import select_sites
+from streamphase.blocks.matrix import components, select_sites
 from streamphase.options import SolverOptions
+from streamphase.simulate.design import Design
+from streamphase.simulate.matrices import simulate_matrix
 from streamphase.solvers.bnb import solve
 from streamphase.solvers.bnb.search import CONFIDENCE, count_optima, error_quantile
 from streamphase.solvers.bnb.viterbi import lower_bounds
@@ -75,6 +77,14 @@ def test_past_the_work_limit_the_gap_covers_the_optimum_and_nothing_is_counted()
     assert optima.total is None
     assert 0 <= mec(block, optima.phasing.haplotypes) - optimum <= optima.phasing.gap
     assert optima.phasing.gap > 0
+
+
+def test_long_inserts_come_near_the_optimum_although_the_trellis_cuts_them():
+    for seed in range(4, 7):
+        matrix = simulate_matrix(Design(depth=10), 500, seed=seed).matrix()
+        block = max((block for _, block in components(matrix)), key=lambda b: b.site_count)
+        found, optimum = (mec(block, f(block, SolverOptions())[0]) for f in (solve, solve_exactly))
+        assert found <= 1.03 * optimum
 
 
 @needs_fosmid

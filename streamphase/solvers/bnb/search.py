@@ -11,7 +11,8 @@ Departures from the paper:
 - It may run for ever. Here one path is first followed to a leaf regardless of the bound, so that
   there is an answer when the work limit is reached.
 - It tries the branches in a fixed order, and so that leaf would be poor. Here the Viterbi path
-  guides the order, and then the leaf itself does, for as long as that leads to a better one.
+  guides the order, and then the leaf itself does, for as long as that leads to a better one. That
+  path knows nothing of long inserts, so a greedy phasing is tried as a guide too.
 - It runs the Viterbi algorithm once for each of many levels. One backward pass does for all.
 - It always counts the optimal solutions. Their number doubles with every tie in the block, so
   `solve` prunes ties, and only `count_optima` visits them.
@@ -28,6 +29,7 @@ from streamphase.model import Array, Block, Phasing
 from streamphase.options import SolverOptions
 from streamphase.solvers.bnb.guide import Guide, guide_along, order_branches
 from streamphase.solvers.bnb.viterbi import lower_bounds
+from streamphase.solvers.greedy import place_greedily
 from streamphase.solvers.links import (
     FORBIDDEN,
     HOMOZYGOUS,
@@ -118,12 +120,13 @@ def _search(
 
     Gives the gap, and the optima counted, or 0 if the search was not finished.
     """
-    lower, upper = widen(bounds[0]), FORBIDDEN
-    for _ in range(MAX_DIVES):
-        tree, before = _plant(links, bounds, best), upper
-        upper = _traverse(links, tree, FORBIDDEN, False, 0.0, best)[0]
-        if upper in (before, lower):
-            break
+    lower, upper = widen(bounds[0]), _dive(links, bounds, best)
+    if upper > lower:
+        other = best.copy()
+        place_greedily(links, other)
+        if _dive(links, bounds, other) < upper:
+            upper = _traverse(links, _plant(links, bounds, other), FORBIDDEN, False, 0.0, best)[0]
+    tree = _plant(links, bounds, best)
     bound, raise_by = max(lower, error_quantile(len(scores), _mean_error_rate(scores))), 1
     while lower < upper + counting:
         bound = min(bound, upper + counting - 1)
@@ -134,6 +137,18 @@ def _search(
             return 0, count
         lower, bound, raise_by = bound + 1, bound + raise_by, 2 * raise_by
     return 0, 0
+
+
+@step
+def _dive(links: Links, bounds: Array, guide: Array) -> int:
+    """Replace a guide by the first leaf that it leads to, while that gains; give its cost."""
+    cost = FORBIDDEN
+    for _ in range(MAX_DIVES):
+        before = cost
+        cost = _traverse(links, _plant(links, bounds, guide), FORBIDDEN, False, 0.0, guide)[0]
+        if cost in (before, widen(bounds[0])):
+            break
+    return cost
 
 
 @step
