@@ -96,9 +96,10 @@ def test_a_third_allele_of_a_diploid_is_a_correction(run):
     assert run(["000"] * 3 + ["111"] * 3 + ["020"])[1].mec == 1
 
 
-def test_no_fragments_give_no_blocks(run):
+def test_no_fragments_give_no_blocks_and_a_warning(run, caplog):
     text, summary = run([])
     assert (text, summary.blocks, summary.mec) == ("", 0, 0)
+    assert "has no fragments" in caplog.text
 
 
 def test_column_n_is_record_n_whatever_its_genotype_or_contig(run):

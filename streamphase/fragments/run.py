@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import logging
 import os
 import time
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ from streamphase.pool import Pool
 from streamphase.solvers.registry import check_ploidy, find_solver
 from streamphase.summary import FORMAT_VERSION
 from streamphase.version import __version__
+
+logger = logging.getLogger(__name__)
 
 Solved = Sequence[tuple[Matrix, Solution]]
 
@@ -95,6 +98,8 @@ def solve(
         contextlib.ExitStack() as outputs,
     ):
         table = read_fragments(fragments)
+        if not table.fragment_count:
+            logger.warning(f"{os.fspath(fragments)} has no fragments, so nothing is phased")
         summary_file = summary and outputs.enter_context(open_output(summary))
         if calls is None:
             solved = _solve_to_blocks(table, output, options, pool, outputs)
