@@ -5,4 +5,8 @@ from streamphase.model import Array, Block, Verdict
 
 
 def assess(block: Block, haplotypes: Array, min_pq: int, min_jq: int) -> Verdict:
-    return diploid.assess(block, haplotypes, min_pq, min_jq)
+    if block.ploidy == 2:
+        return diploid.assess(block, haplotypes, min_pq, min_jq)
+    from streamphase.confidence.polyploid import verdict  # so that a diploid run does not pay
+
+    return verdict.assess(block, haplotypes, min_pq, min_jq)

@@ -6,4 +6,8 @@ from streamphase.solvers.likelihood import diploid
 
 
 def solve(block: Block, options: SolverOptions) -> Phasing:
-    return diploid.solve(block, options)
+    if block.ploidy == 2:
+        return diploid.solve(block, options)
+    from streamphase.solvers.likelihood import polyploid  # so that a diploid run does not pay
+
+    return polyploid.solve(block, options)

@@ -1,0 +1,267 @@
+"""How far each polyploid site can be trusted, learnt from how its alleles follow the haplotypes.
+
+A site is in one of these hidden *states*:
+
+- as called, with one rate at which its first allele is misread and one for all the others;
+- no heterozygote, so that reads from every haplotype show the later alleles equally often;
+- called with a dosage that is off by one.
+
+The states are summed over, as are the arrangements one move away. An observation's emissions are
+what the site's other observations predict for it, so that no read vouches for itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamphase.bytewise import unsigned
+from streamphase.jit import lean_step, step, vector_step
+from streamphase.likelihood.polyploid import piles
+from streamphase.likelihood.polyploid.lattice import Lattice
+from streamphase.likelihood.polyploid.piles import RUN, Pile
+from streamphase.model import Array, Kind
+
+# How often an allele is misread, and how common each rate is among SNVs and among indels.
+_RATES = np.array([0.001, 0.03, 0.1, 0.25])
+_RATE_PRIORS = np.array([[0.92, 0.065, 0.012, 0.003], [0.7, 0.19, 0.08, 0.03]])
+_FIRST_RATES, _LATER_RATES = np.repeat(_RATES, len(_RATES)), np.tile(_RATES, len(_RATES))
+_USUAL_RATES = _RATE_PRIORS @ _RATES
+# The later alleles' share of the reads at a site that is no heterozygote.
+_FALSE_SHARES = np.array([0.02, 0.12, 0.22, 0.35, 0.5, 0.68, 0.84, 0.97])
+_FALSE_PRIOR, _DOSAGE_PRIOR = 0.01, 0.02
+_PRIOR_SITES = 100.0  # the priors weigh as much as so many of the block's own sites
+_LEAST_TRUST = 1e-3  # even a false site keeps enough signal to have a best arrangement
+
+CALLED = len(_FIRST_RATES)  # the states come in the order of the list above
+MISDOSED = CALLED + len(_FALSE_SHARES)
+STATES = MISDOSED + 1
+_PRIORS = np.array(
+    [
+        [
+            *np.outer(rates, rates).ravel() * (1 - _FALSE_PRIOR - _DOSAGE_PRIOR),
+            *np.full(len(_FALSE_SHARES), _FALSE_PRIOR / len(_FALSE_SHARES)),
+            _DOSAGE_PRIOR,
+        ]
+        for rates in _RATE_PRIORS
+    ]
+)
+_MOST_NATS = 200.0  # between two hypotheses; beyond it their odds could overflow
+
+
+class Noise(NamedTuple):
+    kinds: Array
+    genotypes: Array
+    priors: Array  # (2, STATES): for SNVs and for indels
+    swap_odds: Array  # (sites, pairs): from here on, what `learn` found. The odds of each swap,
+    false_chances: Array  # the chance of being no heterozygote,
+    is_sound: Array  # and whether a true call with this dosage is more likely than not
+
+
+class _Terms(NamedTuple):
+    """Scratch. Observation r has the likelihood `clean + rate * slip` if it is of allele a."""
+
+    clean: Array  # (alleles, depth)
+    slips: Array  # (alleles, depth)
+    sums: Array  # (3, depth): over the haplotypes; clean, slip of the first allele, of the later
+    weights: Array  # (2, STATES): as arranged, and after a move
+
+
+@lean_step
+def pair_number(one: int, other: int) -> int:
+    """Pairs of haplotypes are numbered from 0. `one` is the higher."""
+    return one * (one - 1) // 2 + other
+
+
+@lean_step
+def allele_count(noise: Noise, site: int) -> int:
+    return noise.genotypes[site, -1] + 1
+
+
+@step
+def new_noise(kinds: Array, genotypes: Array) -> Noise:
+    count, ploidy = genotypes.shape
+    priors = np.empty((2, STATES), np.float64)
+    for state in range(STATES):
+        priors[0, state], priors[1, state] = _PRIORS[0, state], _PRIORS[1, state]
+    odds = np.empty((count, ploidy * (ploidy - 1) // 2), np.float64)
+    return Noise(
+        kinds, genotypes, priors, odds, np.empty(count, np.float64), np.empty(count, np.bool_)
+    )
+
+
+@lean_step
+def trust_as_usual(lattice: Lattice, noise: Noise) -> None:
+    """Set the emissions as they are before anything is known of the sites but their kinds."""
+    for site in range(len(noise.kinds)):
+        rate, noise.is_sound[site] = _USUAL_RATES[noise.kinds[site] & Kind.INDEL], True
+        for index in range(lattice.bounds[site], lattice.bounds[site + 1]):
+            _emit(lattice, index, allele_count(noise, site), rate, rate, 0.0)
+
+
+@lean_step
+def _emit(
+    lattice: Lattice, index: int, count: int, first_rate: float, later_rate: float, flat: float
+) -> None:
+    for allele in range(lattice.emissions.shape[1]):
+        rate = first_rate if allele == 0 else later_rate
+        clean = lattice.likelihoods[unsigned(index), allele]
+        emission = clean + rate * _slip(lattice, index, count, allele) + flat
+        lattice.emissions[unsigned(index), allele] = emission
+
+
+@lean_step
+def _slip(lattice: Lattice, index: int, count: int, allele: int) -> float:
+    """What an observation's likelihood gains if the allele is read as one of the others."""
+    total = 0.0
+    for other in range(count):
+        total += lattice.likelihoods[unsigned(index), other]
+    return (total - count * lattice.likelihoods[unsigned(index), unsigned(allele)]) / (count - 1)
+
+
+@step
+def learn(lattice: Lattice, noise: Noise, pile: Pile) -> None:
+    """Weigh each site's states, set the emissions from that, and fit the priors to the block.
+
+    The messages must be up to date, and are not so afterwards.
+    """
+    terms = _Terms(
+        np.empty(pile.emissions.shape, np.float64),
+        np.empty(pile.emissions.shape, np.float64),
+        np.empty((3, len(pile.inverse_fits)), np.float64),
+        np.empty((2, STATES), np.float64),
+    )
+    seen = np.empty((2, STATES), np.float64)
+    for kind in range(2):
+        for state in range(STATES):
+            seen[kind, state] = _PRIOR_SITES * _PRIORS[kind, state]
+    for site in range(len(noise.kinds)):
+        count, depth = allele_count(noise, site), piles.gather(lattice, site, pile)
+        _collect_terms(lattice, site, count, pile, terms)
+        _weigh_states(noise, site, depth, pile, terms)
+        _predict_emissions(lattice, site, count, terms)
+        for state in range(STATES):
+            seen[noise.kinds[site] & Kind.INDEL, state] += terms.weights[0, state]
+    for kind in range(2):
+        _normalise(seen[kind], 0, STATES)
+        for state in range(STATES):
+            noise.priors[kind, state] = seen[kind, state]
+
+
+@lean_step
+def _collect_terms(lattice: Lattice, site: int, count: int, pile: Pile, terms: _Terms) -> None:
+    for row in range(lattice.bounds[site + 1] - lattice.bounds[site]):
+        index, clean, first, later = lattice.bounds[site] + row, 0.0, 0.0, 0.0
+        for allele in range(count):
+            terms.clean[allele, row] = lattice.likelihoods[index, allele]
+            terms.slips[allele, row] = _slip(lattice, index, count, allele)
+        for haplotype in range(lattice.alleles.shape[1]):
+            allele, share = unsigned(pile.alleles[haplotype]), pile.shares[haplotype, row]
+            clean += share * terms.clean[allele, row]
+            first += share * terms.slips[allele, row] if allele == 0 else 0.0
+            later += share * terms.slips[allele, row] if allele != 0 else 0.0
+        terms.sums[0, row], terms.sums[1, row], terms.sums[2, row] = clean, first, later
+
+
+@lean_step
+def _weigh_states(noise: Noise, site: int, depth: int, pile: Pile, terms: _Terms) -> None:
+    """Leave the posterior of the states in the first row of weights, and note what it says."""
+    ploidy, priors = noise.genotypes.shape[1], noise.priors[noise.kinds[site] & Kind.INDEL]
+    weights, nobody = terms.weights[0], np.int64(ploidy)
+    as_arranged = _weigh_called(pile, terms, depth, nobody, nobody, priors, weights)
+    called, misdosed = 1.0, 0.0
+    for one in range(1, ploidy + allele_count(noise, site)):
+        for other in range(min(one, ploidy)):
+            odds = 0.0
+            if pile.alleles[one] != pile.alleles[other]:
+                moved = _weigh_called(pile, terms, depth, one, other, priors, terms.weights[1])
+                odds = math.exp(min(moved - as_arranged, _MOST_NATS))
+            if one < ploidy:
+                noise.swap_odds[site, pair_number(one, other)] = odds
+                called += odds
+            else:
+                misdosed += odds * priors[MISDOSED] / 2  # the dosage may be too high or too low
+    false = _weigh_false(terms, depth, priors, weights) - as_arranged
+    false = math.exp(min(false, _MOST_NATS)) * _arrangement_count(pile.alleles, ploidy)
+    total = called + false + misdosed
+    for state in range(MISDOSED):
+        weights[state] *= (called if state < CALLED else false) / total
+    weights[MISDOSED] = misdosed / total
+    noise.false_chances[site], noise.is_sound[site] = false / total, called >= false + misdosed
+
+
+@lean_step
+def _arrangement_count(alleles: Array, ploidy: int) -> float:
+    count = 1.0
+    for one in range(ploidy):
+        alike = 1
+        for other in range(one):
+            alike += alleles[other] == alleles[one]
+        count *= (one + 1) / alike
+    return count
+
+
+@vector_step
+def _normalise(weights: Array, first: int, end: int) -> float:
+    """Scale some weights to a sum of 1. Returns the logarithm of their former sum."""
+    total = 0.0
+    for state in range(first, end):
+        total += weights[state]
+    for state in range(first, end):
+        weights[state] = max(weights[state] / total, 1e-150)
+    return math.log(total)
+
+
+@vector_step
+def _weigh_called(
+    pile: Pile, terms: _Terms, depth: int, one: int, other: int, priors: Array, weights: Array
+) -> float:
+    """The log-evidence for a true call after a move, and in `weights` the posterior of its rates."""
+    given, taken, total = pile.alleles[one], pile.alleles[other], 0.0
+    for state in range(CALLED):
+        weights[state] = priors[state]
+    for row in range(depth):
+        moved = pile.shares[one, row] - pile.shares[other, row]
+        clean = terms.sums[0, row] + moved * (terms.clean[taken, row] - terms.clean[given, row])
+        lost, won = moved * terms.slips[given, row], moved * terms.slips[taken, row]
+        at_first = (won if taken == 0 else 0.0) - (lost if given == 0 else 0.0)
+        first, later = terms.sums[1, row] + at_first, terms.sums[2, row] + won - lost - at_first
+        for state in range(CALLED):
+            weights[state] *= clean + _FIRST_RATES[state] * first + _LATER_RATES[state] * later
+        if row % RUN == RUN - 1:
+            total += _normalise(weights, 0, CALLED)
+    return total + _normalise(weights, 0, CALLED)
+
+
+@vector_step
+def _weigh_false(terms: _Terms, depth: int, priors: Array, weights: Array) -> float:
+    """The log-evidence for no heterozygote, and in `weights` the posterior of its share."""
+    total = 0.0
+    for state in range(CALLED, MISDOSED):
+        weights[state] = priors[state]
+    for row in range(depth):
+        for state in range(CALLED, MISDOSED):
+            share = _FALSE_SHARES[state - CALLED]
+            weights[state] *= terms.clean[0, row] + share * terms.slips[0, row]
+        if row % RUN == RUN - 1:
+            total += _normalise(weights, CALLED, MISDOSED)
+    return total + _normalise(weights, CALLED, MISDOSED)
+
+
+@vector_step
+def _predict_emissions(lattice: Lattice, site: int, count: int, terms: _Terms) -> None:
+    """A site with the wrong dosage counts as silent, for lack of a trusted arrangement."""
+    weights, sums = terms.weights[0], terms.sums
+    for row in range(lattice.bounds[site + 1] - lattice.bounds[site]):
+        trust = first_rate = later_rate = 0.0
+        for state in range(CALLED):
+            first, later = _FIRST_RATES[state], _LATER_RATES[state]
+            weight = weights[state] / (sums[0, row] + first * sums[1, row] + later * sums[2, row])
+            trust += weight
+            first_rate, later_rate = first_rate + weight * first, later_rate + weight * later
+        doubt = 0.0
+        for state in range(CALLED, STATES):
+            doubt += weights[state]
+        flat = min(doubt / trust, 1 / _LEAST_TRUST)
+        index = lattice.bounds[site] + row
+        _emit(lattice, index, count, first_rate / trust, later_rate / trust, flat)
