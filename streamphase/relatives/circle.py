@@ -42,7 +42,8 @@ class Person(NamedTuple):
     """Places in the circle, or FOUNDER."""
     tract_starts: Array | None = None
     """Set for a *lane*: the centre's partners in tracts, laid end to end as if they were one child
-    of the centre. These are the loci at which another tract starts."""
+    of the centre, on the mother's side so that haploid calls count. These are the loci at which
+    another tract starts."""
 
 
 class Circle(NamedTuple):
@@ -141,7 +142,7 @@ def _lanes(
             for column, source in zip(chain, chains[partner], strict=True):
                 column[loci] = source[loci]
         has_reads = (chain.sets >= 0).any()
-        yield Person(genotypes, chain if has_reads else None, (0, FOUNDER), starts[lanes == lane])
+        yield Person(genotypes, chain if has_reads else None, (FOUNDER, 0), starts[lanes == lane])
 
 
 def lay_out(people: Sequence[Person]) -> Layout:

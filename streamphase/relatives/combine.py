@@ -15,7 +15,7 @@ from streamphase.relatives.family import (
     is_heterozygous,
     read_chain,
 )
-from streamphase.relatives.inheritance import phase_centre
+from streamphase.relatives.inheritance import infer_centre, verdict_of
 from streamphase.relatives.joint_graph import Matrices, phase_tract
 from streamphase.relatives.phase_sets import completed, verdict_from
 from streamphase.relatives.relationships import Pedigree, Tract
@@ -63,8 +63,8 @@ def _by_inheritance(
     circle, reads = draw_circle(name, family, chains, screened), family.reads[name]
     if len(circle.people) == 1:
         return reads.alone, 0.0
-    joint, crossovers = phase_centre(circle, family, reads.loci, options)
-    weighed = chains[name].sets[reads.loci] >= 0
+    findings, crossovers = infer_centre(circle, family, reads.loci, options)
+    joint, weighed = verdict_of(findings, options), chains[name].sets[reads.loci] >= 0
     verdict = completed(joint, reads.alone, weighed, _passes(family, name))
     # A site that is phased only for the reads' sake, against the family, is as doubtful as may be.
     verdict.pq[weighed & (joint.phase_sets < 0)] = options.min_pq

@@ -4,6 +4,7 @@ Its *loci* are the records at which any member has an allele other than REF. A m
 the loci at which that member has a diploid heterozygous call that can be phased.
 """
 
+import bisect
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -51,13 +52,18 @@ class ReadChain(NamedTuple):
     """The chance that the set's haplotypes have changed places since the locus before."""
 
 
+def rows_of(calls: Array, sample: int) -> slice:
+    """numpy's own search would copy the whole cohort's column first."""
+    samples = calls["sample"]
+    return slice(bisect.bisect_left(samples, sample), bisect.bisect_right(samples, sample))
+
+
 def tabulate(table: CallTable, members: Mapping[str, int]) -> tuple[Array, Family]:
     """The record of each locus, and the family without its reads.
 
     The table is a `Catalog`'s with blanks, and `members` gives each one's number in it.
     """
-    bounds = np.searchsorted(table.calls["sample"], [[n, n + 1] for n in members.values()])
-    own = [table.calls[start:end] for start, end in bounds]
+    own = [table.calls[rows_of(table.calls, number)] for number in members.values()]
     variants = np.concatenate([calls[calls["allele_count"] > 0] for calls in own])
     records, firsts, loci = np.unique(variants["record"], return_index=True, return_inverse=True)
     kinds = np.zeros(len(records), np.uint8)

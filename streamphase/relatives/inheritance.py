@@ -13,6 +13,7 @@ from streamphase.relatives.emissions import emission_table
 from streamphase.relatives.family import Family, is_heterozygous
 from streamphase.relatives.hmm import NONE
 from streamphase.relatives.phase_sets import follow_links, thresholded
+from streamphase.relatives.relationships import MOTHER
 
 # The chance that some genotype of a family is wrong at a record: about the share of Mendelian
 # conflicts in a good call set. It bounds the PQ that inheritance alone can give.
@@ -21,14 +22,15 @@ SNV_ERROR, INDEL_ERROR = 0.005, 0.03
 MOST_DOUBT = 0.2
 CLEAR_CROSSOVER = 10  # a crossover counts where the data have made it so many times as likely
 _MORGANS_PER_BASE = 1e-8  # at 1 cM/Mb
-_NEARLY_HALF = 0.499
+_NEARLY_HALF = 0.499  # a move of chance 1/2 could not be undone to find its posterior
+_NO_CORRELATION = 1e-6  # but for rounding
 
 
 class Inherited(NamedTuple):
-    verdict: Verdict
-    """For all of the centre's sites."""
+    findings: Array
+    """`hmm.FINDING` for each of the centre's sites, with sites for anchors."""
     crossovers: float
-    """The expected number in the meioses that made the centre, or in those behind its tracts."""
+    """The expected number of clear ones in the two meioses that made the centre."""
 
 
 class _Move(NamedTuple):
@@ -37,7 +39,7 @@ class _Move(NamedTuple):
     is_watched: bool = False
 
 
-def phase_centre(circle: Circle, family: Family, sites: Array, options: Options) -> Inherited:
+def infer_centre(circle: Circle, family: Family, sites: Array, options: Options) -> Inherited:
     """`sites` are the centre's loci."""
     layout, loci = lay_out(circle.people), _telling_loci(circle)
     patterns, table = emission_table(circle.people, layout, loci)
@@ -45,22 +47,32 @@ def phase_centre(circle: Circle, family: Family, sites: Array, options: Options)
     errors[circle.blind] = 1
     crossing = crossover_chances(family.positions[loci], options.recombination_rate)
     moves = [move for move in _moves(circle, layout, loci, crossing) if move.mask]
-    flips = [person.chain.flips[loci] for person in circle.people if person.chain]
-    is_site = np.isin(loci, sites) & is_heterozygous(_own_genotypes(circle)[loci])
-    chances = np.column_stack([move.chances for move in moves])
-    steps = hmm.Steps(patterns, errors[loci], np.column_stack(flips), chances, is_site)
-    doubt = max(MOST_DOUBT, 10 ** (-(min(options.min_pq, options.min_jq) - 0.5) / 10))
-    masks = np.array([move.mask for move in moves], np.int64)
-    watched = np.flatnonzero([move.is_watched for move in moves])
-    findings, moved = hmm.infer(hmm.Model(table, masks, watched, 1 - 2 * doubt), steps)
+    steps = hmm.Steps(
+        patterns=patterns,
+        errors=errors[loci],
+        flips=np.column_stack([one.chain.flips[loci] for one in circle.people if one.chain]),
+        chances=np.column_stack([move.chances for move in moves]),
+        is_site=np.isin(loci, sites) & is_heterozygous(_own_genotypes(circle)[loci]),
+    )
+    allowed = 10 ** (-(min(options.min_pq, options.min_jq) - 0.5) / 10)
+    model = hmm.Model(
+        table=table,
+        moves=np.array([move.mask for move in moves], np.int64),
+        watched=np.flatnonzero([move.is_watched for move in moves]),
+        least_correlation=max(1 - 2 * max(MOST_DOUBT, allowed), _NO_CORRELATION),
+    )
+    findings, moved = hmm.infer(model, steps)
+    crossovers = moved[moved > CLEAR_CROSSOVER * crossing[:, None]].sum()
+    return Inherited(_by_site(findings, steps.is_site, loci, sites), float(crossovers))
+
+
+def _by_site(findings: Array, is_site: Array, loci: Array, sites: Array) -> Array:
     numbers = np.append(np.searchsorted(sites, loci), NONE)  # so that NONE stays NONE
     own = np.zeros(len(sites), hmm.FINDING)
-    own["latest"] = own["earlier"] = NONE
     for anchor in ("latest", "earlier"):
-        findings[anchor] = numbers[findings[anchor]]
+        own[anchor], findings[anchor] = NONE, numbers[findings[anchor]]
     own[numbers[:-1][is_site]] = findings[is_site]
-    crossovers = moved[moved > CLEAR_CROSSOVER * crossing[:, None]].sum()
-    return Inherited(verdict_of(own, options), float(crossovers))
+    return own
 
 
 def _own_genotypes(circle: Circle) -> Array:
@@ -103,12 +115,12 @@ def _moves(circle: Circle, layout: Layout, loci: Array, crossing: Array) -> Iter
             continue
         # A new tract may be on any two haplotypes. Within one, either may give way to its twin,
         # as it does between a parent and a child.
-        for mask in (phase, crossovers[0]):
+        for mask in (phase, crossovers[MOTHER]):
             yield _Move(mask, np.where(np.isin(loci, person.tract_starts), 0.5, crossing))
 
 
 def verdict_of(findings: Array, options: Options) -> Verdict:
-    """From a FINDING for each site, whose anchors are given as sites."""
+    """From the findings of `infer_centre`."""
     use_earlier = np.abs(findings["with_earlier"]) > np.abs(findings["with_latest"])
     use_earlier &= findings["earlier"] != NONE
     anchors = np.where(use_earlier, findings["earlier"], findings["latest"])

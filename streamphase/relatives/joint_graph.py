@@ -41,7 +41,10 @@ def phase_tract(
     is_turned = pair[:, :, 0] != shared  # the shared allele is the node's allele 0
     loci, parts = start + nodes, []
     for name, own, turned in zip(tract[:2], takes_part[:, nodes], is_turned[:, nodes], strict=True):
-        parts += [_renumbered(*part, loci, own, turned) for part in matrices.get(name, ())]
+        near = [
+            part for part in matrices.get(name, ()) if start <= part[0][-1] and part[0][0] < end
+        ]
+        parts += [_renumbered(*part, loci, own, turned) for part in near]
     parts.append(_shared_read(np.flatnonzero(is_known[nodes]), family.positions[loci], options))
     verdict = solve_matrix(_stacked(parts, family.kinds[loci]), options)
     return {

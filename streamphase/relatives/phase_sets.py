@@ -40,7 +40,8 @@ def thresholded(
     pq, jq = qualities(flips), np.zeros(len(labels), np.uint8)
     order = np.argsort(labels, kind="stable")
     is_kept = pq[order] >= options.min_pq
-    kept, joins = order[is_kept], np.cumsum(is_kept) - is_kept
+    kept = order[is_kept]
+    joins: Array = np.cumsum(is_kept) - is_kept
     jq[kept] = qualities(np.minimum(np.bincount(joins, switches[order])[: len(kept)], 0.5))
     opens = (np.diff(labels[kept], prepend=-1) != 0) | (jq[kept] < options.min_jq)
     sets = np.full(len(labels), -1)

@@ -2,12 +2,14 @@
 
 import codecs
 import csv
+import functools
 import gzip
 import io
 import os
 import re
+import unicodedata
 import zlib
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from streamphase.errors import InputError
@@ -35,10 +37,22 @@ class Row(NamedTuple):
     def error(self, fault: str) -> InputError:
         return InputError(f"{self.file}, line {self.line:,}: {fault}")
 
-    def check_encoding(self, names: list[str], samples: Container[str]) -> None:
-        """A name in a legacy code page would pass for someone who is not in the VCF."""
-        if any(name not in samples and _UNDECODED.search(name) for name in names):
-            raise self.error("a name is not in UTF-8; save the file as UTF-8")
+    def check_names(self, names: list[str], samples: frozenset[str]) -> None:
+        """A sample's name that is garbled would pass for someone who is not in the VCF."""
+        for name in sorted(set(names) - samples):
+            if _UNDECODED.search(name):
+                raise self.error("a name is not in UTF-8; save the file as UTF-8")
+            if meant := _by_folded_name(samples).get(_folded(name)):
+                raise self.error(f"the calls have {meant!a}, not {name!a}; spell it as they do")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+@functools.lru_cache(1)
+def _by_folded_name(samples: frozenset[str]) -> dict[str, str]:
+    return {_folded(name): name for name in sorted(samples)}
 
 
 def read_rows(path: StrPath, fit: Callable[[list[str]], int]) -> Iterator[Row]:

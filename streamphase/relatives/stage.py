@@ -13,13 +13,14 @@ import numpy as np
 from streamphase.blocks.matrix import select_sites
 from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig, some_names
-from streamphase.model import Array, Block, Outcome, Verdict
+from streamphase.model import Array, Outcome, Verdict
 from streamphase.options import Options, SolveOptions
 from streamphase.pipeline.bundles import Part, Solved, solve_bundle
 from streamphase.pipeline.inputs import Inputs
 from streamphase.relatives.combine import Combined, Task, combine
-from streamphase.relatives.family import ReadPhase, tabulate
+from streamphase.relatives.family import ReadPhase, rows_of, tabulate
 from streamphase.relatives.findings import Findings
+from streamphase.relatives.joint_graph import Matrices
 from streamphase.relatives.relationships import Relationships
 from streamphase.variants.catalog import Catalog
 from streamphase.variants.results import ContigResults
@@ -107,9 +108,9 @@ class Relatives:
                 continue
             members = {name: self._members[name] for name in names if name in self._members}
             records, family = tabulate(table, members)
-            loci = np.searchsorted(records, calls.sites["record"])
+            locate = functools.partial(_loci_of, calls, records)
             reads = {
-                name: ReadPhase(loci[own], _share(held.alone, own), _share(evidence, own))
+                name: ReadPhase(locate(own), _share(held.alone, own), _share(evidence, own))
                 for name, own in sites.items()
             }
             yield Task(
@@ -117,17 +118,19 @@ class Relatives:
                 family._replace(reads=reads),
                 relationships.pedigree,
                 [t for t in relationships.tracts_on(calls.name) if members.keys() >= {*t[:2]}],
-                {name: self._matrices(held, name, loci) for name in sites.keys() & self._by_graph},
+                {
+                    name: self._matrices(held, name, locate)
+                    for name in sites.keys() & self._by_graph
+                },
             )
 
     def _sites_of(self, calls: ContigCalls, name: str) -> Array:
-        number = self._numbers[name]
-        start, end = np.searchsorted(calls.sites["sample"], [number, number + 1])
-        return start + np.flatnonzero(calls.sites["ploidy"][start:end] == 2)
+        own = rows_of(calls.sites, self._numbers[name])
+        return own.start + np.flatnonzero(calls.sites["ploidy"][own] == 2)
 
-    def _matrices(self, held: _Held, name: str, loci: Array) -> list[tuple[Array, Block]]:
+    def _matrices(self, held: _Held, name: str, locate: Callable[[Array], Array]) -> Matrices:
         parts = map(self._spool.get, held.tickets[self._numbers[name]])
-        return [(loci[sites], matrix) for sites, matrix in parts]
+        return [(locate(sites), matrix) for sites, matrix in parts]
 
     def _revise(self, results: ContigResults, combined: Combined) -> None:
         for name, verdict in combined.verdicts.items():
@@ -144,6 +147,10 @@ class Relatives:
             logger.warning(
                 f"tracts on {some_names(unknown)} are not used: the calls lack the contig"
             )
+
+
+def _loci_of(calls: ContigCalls, records: Array, sites: Array) -> Array:
+    return np.searchsorted(records, calls.sites["record"][sites])
 
 
 def _no_verdict(count: int) -> Verdict:

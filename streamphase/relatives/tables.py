@@ -24,6 +24,9 @@ _HEADINGS = (
 
 _IBD_COLUMNS, _HAP_IBD_COLUMNS = 5, 7  # hap-ibd follows each sample with a haplotype, 1 or 2
 _WHOLE_NUMBER = re.compile(r"(\d{1,18}|\d{1,3}(?:[,\s']\d{3}){1,5})(?:\.00?)?")
+_EXACT_POWER = re.compile(
+    r"\d(\.\d+)?e\+\d\d"
+)  # as R writes it; a spreadsheet's 1.23E+08 is rounded
 
 
 def read_relationships(
@@ -48,7 +51,7 @@ class _Entry(NamedTuple):
     parents: Parents
 
 
-def read_pedigree(path: StrPath, samples: Collection[str]) -> Pedigree:
+def read_pedigree(path: StrPath, samples: frozenset[str]) -> Pedigree:
     entries: dict[str, _Entry] = {}
     roles: dict[str, tuple[int, int]] = {}  # FATHER or MOTHER, and the line that says so
     for entry in _entries(path, samples):
@@ -66,7 +69,7 @@ def read_pedigree(path: StrPath, samples: Collection[str]) -> Pedigree:
     return Pedigree({name: entry.parents for name, entry in entries.items() if any(entry.parents)})
 
 
-def _entries(path: StrPath, samples: Collection[str]) -> Iterator[_Entry]:
+def _entries(path: StrPath, samples: frozenset[str]) -> Iterator[_Entry]:
     def fit(cells: list[str]) -> int:
         return 1 + sum(name in samples for name in cells[1:4]) if len(cells) >= _PED_COLUMNS else 0
 
@@ -78,24 +81,24 @@ def _entries(path: StrPath, samples: Collection[str]) -> Iterator[_Entry]:
             )
         if _is_heading(row, samples):
             continue
-        row.check_encoding(row.cells[1:4], samples)
+        row.check_names(row.cells[1:4], samples)
         person, father, mother = (_identity(row.cells[0], name, samples) for name in row.cells[1:4])
         if person is None:
             raise row.error("it names no individual; put the name in the second column")
         yield _Entry(row, person, (father, mother))
 
 
-def _identity(family: str, name: str, samples: Collection[str]) -> str | None:
+def _identity(family: str, name: str, samples: frozenset[str]) -> str | None:
     """Others than samples are told apart by family too, as each may have a `1` or a `father`."""
     if name != "0" and name in samples:
         return name
     return None if name.lower() in _UNKNOWN else f"{family}/{name}"
 
 
-def _is_heading(row: Row, samples: Collection[str]) -> bool:
+def _is_heading(row: Row, samples: frozenset[str]) -> bool:
     """People may really be called `father` and `mother`, so the sex and the samples count too."""
     has_sex = "".join(row.cells[4:5]).isdigit()
-    if has_sex or any(cell in samples for cell in row.cells[:2]):
+    if has_sex or any(cell in samples for cell in row.cells[:_PED_COLUMNS]):
         return False
     columns = [
         next((number for number, cell in enumerate(row.cells) if heading.fullmatch(cell)), None)
@@ -129,11 +132,11 @@ def _check_for_loops(entries: Mapping[str, _Entry]) -> None:
         raise row.error(f"{row.cells[1]!r} is their own ancestor; correct the parents") from None
 
 
-def read_tracts(path: StrPath, samples: Collection[str]) -> dict[str, list[Tract]]:
+def read_tracts(path: StrPath, samples: frozenset[str]) -> dict[str, list[Tract]]:
     """By contig. Only tracts between two of the samples are kept."""
 
     def fit(cells: list[str]) -> int:
-        return 1 + sum(name in samples for name in cells[:3]) if len(cells) >= _IBD_COLUMNS else 0
+        return 1 + sum(name in samples for name in cells[:3]) if _is_filled(cells) else 0
 
     tracts: defaultdict[str, list[Tract]] = defaultdict(list)
     absent: set[str] = set()
@@ -141,7 +144,7 @@ def read_tracts(path: StrPath, samples: Collection[str]) -> dict[str, list[Tract
         one, other, contig, first, last = _tract_cells(row)
         if number == 0 and one not in samples and first[:1].isalpha() and last[:1].isalpha():
             continue  # a header line
-        row.check_encoding([one, other], samples)
+        row.check_names([one, other], samples)
         start, end = _position(row, first), _position(row, last)
         if end < start:
             raise row.error(f"the tract ends at {end:,}, before its start at {start:,}; swap them")
@@ -156,11 +159,15 @@ def read_tracts(path: StrPath, samples: Collection[str]) -> dict[str, list[Tract
     return dict(tracts)
 
 
+def _is_filled(cells: list[str]) -> bool:
+    return len(cells) >= _IBD_COLUMNS and all(cells[:_IBD_COLUMNS])
+
+
 def _tract_cells(row: Row) -> list[str]:
     cells = row.cells
     if len(cells) >= _HAP_IBD_COLUMNS and {cells[1], cells[3]} <= {"1", "2"}:
         return [cells[0], cells[2], *cells[4:7]]
-    if len(cells) < _IBD_COLUMNS or not all(cells[:_IBD_COLUMNS]):
+    if not _is_filled(cells):
         raise row.error(
             "it needs the columns sample, sample, contig, start and end, or those of hap-ibd; "
             "start a comment with #"
@@ -169,6 +176,8 @@ def _tract_cells(row: Row) -> list[str]:
 
 
 def _position(row: Row, text: str) -> int:
+    if _EXACT_POWER.fullmatch(text):
+        return min(round(float(text)), FAR)
     if not (found := _WHOLE_NUMBER.fullmatch(text)):
         raise row.error(f"{text!r} is not a position; write it as a whole number, with all digits")
     return min(int(re.sub(r"\D", "", found[1])), FAR)
