@@ -129,3 +129,19 @@ def count_leads(links: Links, states: Array, leads: Array) -> int:
         cost += added_cost(links, leads, site, states[site])
         shift_leads(links.columns, leads, site, states[site], 1)
     return cost
+
+
+@lean_step
+def add_digit(counts: Array, size: int, base: int, allele: int) -> int:
+    """Lengthen `size` words of states by a leading digit, and give their new number.
+
+    `counts` has each word's mismatches with some calls and with their complements, side by side.
+    `allele` is the call at the new digit, or -1.
+    """
+    for state in range(base - 1, -1, -1):
+        seen = allele >= 0 and state != HOMOZYGOUS
+        differs, equals = seen and allele != state, seen and allele == state
+        for word in range(size):
+            counts[2 * (state * size + word)] = counts[2 * word] + differs
+            counts[2 * (state * size + word) + 1] = counts[2 * word + 1] + equals
+    return size * base

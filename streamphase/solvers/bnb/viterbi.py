@@ -16,7 +16,7 @@ import numpy as np
 
 from streamphase.jit import kernel, lean_step, step
 from streamphase.model import Array
-from streamphase.solvers.links import HOMOZYGOUS, Links
+from streamphase.solvers.links import HOMOZYGOUS, Links, add_digit
 from streamphase.solvers.mec import Calls
 
 MAX_WORDS = 2**16  # at one stage, so that a choice among them fits a uint16
@@ -130,13 +130,7 @@ def _compare(calls: Calls, first: int, end: int, base: int, counts: Array) -> in
     for site in range(calls.sites[end - 1], calls.sites[first] - 1, -1):
         allele = calls.alleles[call] if calls.sites[call] == site else -1
         call -= allele >= 0
-        for state in range(base - 1, -1, -1):
-            seen = allele >= 0 and state != HOMOZYGOUS
-            with_first, with_second = seen and allele != state, seen and allele == state
-            for word in range(size):
-                counts[2 * (state * size + word)] = counts[2 * word] + with_first
-                counts[2 * (state * size + word) + 1] = counts[2 * word + 1] + with_second
-        size *= base
+        size = add_digit(counts, size, base, allele)
     return size
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamphase.jit import kernel, lean_step, step
 from streamphase.model import Array
-from streamphase.solvers.links import FORBIDDEN, HOMOZYGOUS, Links, added_cost
+from streamphase.solvers.links import FORBIDDEN, HOMOZYGOUS, Links, add_digit, added_cost
 
 # Together these hold one sweep to about 350 MB, whatever the work limit.
 MAX_TABLE = 2**23  # entries, of 12 bytes
@@ -151,14 +151,7 @@ def _count_mismatches(
     counts[0] = counts[1] = 0
     size = 1
     for digit in range(width):
-        allele = alleles[open_rows[digit]]
-        for state in range(base - 1, -1, -1):
-            seen = allele >= 0 and state != HOMOZYGOUS
-            under_zero, under_one = seen and allele != state, seen and allele == state
-            for index in range(size):
-                counts[2 * (state * size + index)] = counts[2 * index] + under_zero
-                counts[2 * (state * size + index) + 1] = counts[2 * index + 1] + under_one
-        size *= base
+        size = add_digit(counts, size, base, alleles[open_rows[digit]])
 
 
 @lean_step
