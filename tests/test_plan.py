@@ -143,7 +143,7 @@ def test_the_search_size_is_that_of_the_real_search(monkeypatch, chain):
         (Design(), "block N50          at least"),
         (DESIGNS["ont"], "a whole chromosome"),
         (DESIGNS["illumina"], "nodes for 2 sites"),
-        (Design(ploidy=4), "80x for under 1% switch errors; this is less"),
+        (Design(ploidy=4), "80x for under 1% switch errors with long inserts; this is less"),
         (Design(read_length=1, insert_size=0, depth=1), "sites in blocks  0.0%"),
         (Design(read_length=10**6, insert_size=0, depth=100, error_rate=0), "rate    at least 0\n"),
     ],

@@ -100,7 +100,8 @@ def as_text(design: Design, result: Forecast) -> str:
         "mean block": f"{at_least}{result.mean_block_sites:,.1f} sites, "
         f"{result.mean_block_length:,.0f} bases",
         "block N50": f"{at_least}{result.block_n50:,.0f} bases",
-        "depth needed": f"{result.depth_needed}x for under 1% switch errors; this is {verdict}",
+        "depth needed": f"{result.depth_needed}x for under 1% switch errors with long inserts; "
+        f"this is {verdict}",
     }
     if result.mean_block_length > CHROMOSOME_LENGTH:
         rows["mean block"] = rows["block N50"] = "a whole chromosome"

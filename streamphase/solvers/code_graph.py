@@ -18,7 +18,7 @@ from streamphase.solvers.mec import Calls, revise_genotypes
 # always be improved somewhere, so without a limit time would not be linear.
 RESTART_BUDGET = 8_000_000
 FEWEST_RUNS = 8  # that a block is allowed, however large
-RUNS_PER_SITE = 2  # a block of a few sites has only a few different starts
+RUNS_PER_GAP = 2  # between sites: a small block has only a few different starts
 
 
 class CodeGraph(NamedTuple):
@@ -88,4 +88,6 @@ def decoded(block: Block, haplotypes: Array, options: SolverOptions) -> Phasing:
 @lean_step
 def allowed_runs(site_count: int, call_count: int) -> int:
     """The most runs that a decoder may make on a block, however long the MEC goes on improving."""
-    return min(RUNS_PER_SITE * site_count, max(FEWEST_RUNS, RESTART_BUDGET // call_count))
+    return min(
+        RUNS_PER_GAP * max(1, site_count - 1), max(FEWEST_RUNS, RESTART_BUDGET // call_count)
+    )
