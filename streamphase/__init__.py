@@ -1,17 +1,34 @@
 """A streaming haplotype phaser. The names here are the public API; all else may change."""
 
+from typing import TYPE_CHECKING
+
 from streamphase.api import phase
 from streamphase.errors import InputError, StreamphaseError, UsageError
-from streamphase.options import Options
+from streamphase.options import Options, SolverOptions
 from streamphase.summary import Summary
 from streamphase.version import __version__
 
+if TYPE_CHECKING:
+    from streamphase.model import Block, Phasing
+
 __all__ = [
+    "Block",
     "InputError",
     "Options",
+    "Phasing",
+    "SolverOptions",
     "StreamphaseError",
     "Summary",
     "UsageError",
     "__version__",
     "phase",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The types of a solver need numpy, which `--help` must not wait for."""
+    if name in ("Block", "Phasing"):
+        from streamphase import model
+
+        return getattr(model, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,10 +1,11 @@
-"""The public functions. Each does what the command of its name does."""
+"""The public function, which does what the command does."""
 
 import os
 from collections.abc import Sequence
 
 from streamphase.options import Options
 from streamphase.outputs import StrPath
+from streamphase.pipeline.job import Files, Job
 from streamphase.summary import Summary
 
 
@@ -16,32 +17,34 @@ def phase(
     reference: StrPath | None = None,
     ped: StrPath | None = None,
     ibd: StrPath | None = None,
+    output_bam: StrPath | None = None,
     summary: StrPath | None = None,
+    stats: StrPath | None = None,
+    report: StrPath | None = None,
     options: Options | None = None,
 ) -> Summary:
     """Phase the calls with the reads, and write them to `output`.
 
-    `ped` and `ibd` name a pedigree and a table of shared tracts, by which relatives are phased
-    together.
+    The other files, and the fields of the options, are the flags of the same names.
 
     `-` stands for standard input or output. Raises `StreamphaseError` for bad input or options,
     and `OSError` if an output cannot be written; no output file is then made or changed.
     """
-    from streamphase.pipeline.phasing import Job, run
+    from streamphase.pipeline.phasing import run
 
     paths = [reads] if isinstance(reads, str | os.PathLike) else list(reads)
     options = options or Options()
     command = f"phase({str(calls)!r}, {list(map(str, paths))!r}, options={options!r})"
-    return run(
-        Job(
-            calls=calls,
-            reads=paths,
-            output=output,
-            reference=reference,
-            ped=ped,
-            ibd=ibd,
-            summary=summary,
-            options=options,
-            command=command,
-        )
+    files = Files(
+        calls=calls,
+        reads=paths,
+        output=output,
+        reference=reference,
+        ped=ped,
+        ibd=ibd,
+        output_bam=output_bam,
+        summary=summary,
+        stats=stats,
+        report=report,
     )
+    return run(Job(files, options, command))

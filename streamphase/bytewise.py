@@ -31,7 +31,7 @@ def find_byte(data: Array, byte: int, start: int, end: int) -> int:
     """The first place of a byte in data[start:end], or `end`."""
     if start >= end:
         return end
-    address = signed(data.ctypes.data)
+    address, _ = signed(data.ctypes.data), data[end - 1]  # so that bounds checks see this too
     found = _memchr(address + start, np.int32(byte), end - start)
     return found - address if found else end
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 MAX_PLOIDY = 8
+# `solve` drops only coin tosses, so that its output compares with that of other fragment solvers.
+FRAGMENTS_MIN_PQ = 4
 
 Preset = Literal["auto", "illumina", "hifi", "ont", "clr"]
 OutputType = Literal["v", "z", "b"]  # VCF, bgzipped VCF and BCF, as bcftools calls them
@@ -31,9 +33,9 @@ class SolveOptions(SolverOptions):
     """How a block becomes phase sets."""
 
     solver: str = "likelihood"
-    min_pq: int = 6
+    min_pq: int = 9
     """Leave a site unphased when its PQ is lower."""
-    min_jq: int = 7
+    min_jq: int = 6
     """Start a new phase set where JQ is lower."""
 
 

@@ -103,6 +103,8 @@ def _score(
                 misfit_count += 1
                 continue
             segment = aligned.segment_at(read, segment, call["position"])
+            if _in_intron(read, segment, call["position"]):
+                continue
             if _observe(read, segment, index, context, space, found.scores[filled]):
                 jumped, jumps = segments[segment]["jumps"] != jumps, segments[segment]["jumps"] + 0
                 found.sites[filled] = site
@@ -119,6 +121,12 @@ def _fits(call: Row, bases: Array, reference: Sequence) -> bool:
         if not base & bases[call["text"] + place]:
             return False
     return True
+
+
+@lean_step
+def _in_intron(read: Read, index: int, position: int) -> bool:
+    before, after = read.segments[index], read.segments[min(index + 1, read.count - 1)]
+    return position >= before["end"] and before["introns"] != after["introns"]
 
 
 @lean_step

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import click
 
 from streamphase.cli.messages import show_warnings_only
-from streamphase.options import MAX_PLOIDY, Preset, ScanOptions, SolveOptions
+from streamphase.options import MAX_PLOIDY, OutputType, Preset, ScanOptions, SolveOptions
 from streamphase.solvers.registry import BUILT_IN
 
 Decorator = Callable[[Any], Any]
@@ -46,6 +46,19 @@ output = click.option(
     default="-",
     help="Where to write.  [default: standard output]",
 )
+vcf_output = combined(
+    output,
+    click.option(
+        "-O",
+        "--output-type",
+        type=click.Choice(get_args(OutputType)),
+        help="VCF, bgzipped VCF or BCF.  [default: by the end of the name]",
+    ),
+    click.option("--write-index", is_flag=True, help="Index the output: TBI if it serves, or CSI."),
+)
+ignore_filters = click.option(
+    "--ignore-filters", is_flag=True, help="Trust calls whose FILTER is not PASS."
+)
 reference = click.option(
     "-r", "--reference", metavar="FASTA", help="The reference, plain or bgzipped."
 )
@@ -66,56 +79,59 @@ seed = click.option(
 )
 summary = click.option("--summary", metavar="FILE", help="Write the run's figures as JSON.")
 
-# One for each field of SolveOptions, under the field's name.
-solving = combined(
-    click.option(
-        "--solver",
-        metavar="NAME",
-        default=SolveOptions.solver,
-        show_default=True,
-        help=f"One of {', '.join(BUILT_IN)}.",
-    ),
-    click.option(
-        "--min-pq",
-        type=click.IntRange(0, 99),
-        metavar="Q",
-        default=SolveOptions.min_pq,
-        show_default=True,
-        help="Leave a site unphased if its PQ (Phred chance of a flip) is lower.",
-    ),
-    click.option(
-        "--min-jq",
-        type=click.IntRange(0, 99),
-        metavar="Q",
-        default=SolveOptions.min_jq,
-        show_default=True,
-        help="Start a new phase set where JQ (Phred chance of a switch) is lower.",
-    ),
-    click.option(
-        "--distrust-genotypes",
-        is_flag=True,
-        help="Let the reads make a site homozygous, or change its dosage.",
-    ),
-    click.option(
-        "--work-limit",
-        type=click.FloatRange(min=0, min_open=True),
-        metavar="X",
-        default=SolveOptions.work_limit,
-        show_default=True,
-        help="bnb, exact: allow X times the usual work on a block.",
-    ),
-    click.option(
-        "--weighted-edges", is_flag=True, help="compass, compass-mec: weigh reads by quality."
-    ),
-    click.option(
-        "--binning",
-        type=click.Choice(["greedy", "probabilistic"]),
-        default=SolveOptions.binning,
-        show_default=True,
-        help="compass, for polyploids: how reads phase a pair of sites.",
-    ),
-    seed,
-)
+
+def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
+    """One for each field of SolveOptions, under the field's name."""
+    return combined(
+        click.option(
+            "--solver",
+            metavar="NAME",
+            default=SolveOptions.solver,
+            show_default=True,
+            help=f"One of {', '.join(BUILT_IN)}.",
+        ),
+        click.option(
+            "--min-pq",
+            type=click.IntRange(0, 99),
+            metavar="Q",
+            default=min_pq,
+            show_default=True,
+            help="Leave a site unphased if its PQ (Phred chance of a flip) is lower.",
+        ),
+        click.option(
+            "--min-jq",
+            type=click.IntRange(0, 99),
+            metavar="Q",
+            default=SolveOptions.min_jq,
+            show_default=True,
+            help="Start a new phase set where JQ (Phred chance of a switch) is lower.",
+        ),
+        click.option(
+            "--distrust-genotypes",
+            is_flag=True,
+            help="Let the reads make a site homozygous, or change its dosage.",
+        ),
+        click.option(
+            "--work-limit",
+            type=click.FloatRange(min=0, min_open=True),
+            metavar="X",
+            default=SolveOptions.work_limit,
+            show_default=True,
+            help="bnb, exact: allow X times the usual work on a block.",
+        ),
+        click.option(
+            "--weighted-edges", is_flag=True, help="compass, compass-mec: weigh reads by quality."
+        ),
+        click.option(
+            "--binning",
+            type=click.Choice(["greedy", "probabilistic"]),
+            default=SolveOptions.binning,
+            show_default=True,
+            help="compass, for polyploids: how reads phase a pair of sites.",
+        ),
+        seed,
+    )
+
 
 calls_and_reads = combined(click.argument("calls"), click.argument("reads", nargs=-1))
 ignore_read_groups = click.option(
@@ -166,7 +182,7 @@ scanning = combined(
         help="Ignore alignments of lower mapping quality.",
     ),
     click.option("--only-snvs", is_flag=True, help="Leave indels and MNPs unphased."),
-    click.option("--ignore-filters", is_flag=True, help="Trust calls whose FILTER is not PASS."),
+    ignore_filters,
     click.option(
         "--ploidy",
         type=click.IntRange(1, MAX_PLOIDY),

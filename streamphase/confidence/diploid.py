@@ -62,6 +62,9 @@ def _assess(
     for _ in range(LEARNING_ROUNDS):
         reliability.learn(chain, sites)
     forest = clusters.new_forest(count, len(chain))
+    for site in range(count):  # a site that another solver got wrong must not weaken its joins too
+        forest.signs[site] = -1.0 if sites.flip_losses[site] < 0 else 1.0
+    chains.flip_nodes(chain, forest.signs)
     tree = _grow_groups(chain, forest, least_loss(min(min_pq, min_jq)), least_loss(min_jq))
     switches = _switch_losses(chain, forest.nodes, count)
     verdict = Verdict(haplotypes, phase_sets, pq, jq, outcomes)

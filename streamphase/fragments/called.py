@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,7 +74,19 @@ class CalledFragments:
             rows = calls[-1]["alleles"][:, None] + contig.genotypes(sites, ploidy)
             genotypes.append(contig.table.alleles["number"][rows])
         records, kinds = (np.concatenate([c[name] for c in calls]) for name in ("record", "kind"))
-        return matrix_at(fragments, records, np.concatenate(genotypes), kinds)
+        matrix = matrix_at(fragments, records, np.concatenate(genotypes), kinds)
+        return _ranks_resolved(matrix) if ploidy == 2 else matrix
+
+
+def _ranks_resolved(matrix: Matrix) -> Matrix:
+    """HapCUT2 writes a diploid's lower and higher allele as 0 and 1, whatever their numbers.
+
+    A column that has a higher digit can only be numbered as in its record, and stays as it is.
+    """
+    _, sites, alleles, _ = matrix.fragments
+    is_ranked = np.bincount(sites[alleles > 1], minlength=len(matrix.columns))[sites] == 0
+    numbers = np.where(is_ranked, matrix.genotypes[sites, np.minimum(alleles, 1)], alleles)
+    return replace(matrix, fragments=matrix.fragments._replace(alleles=numbers.astype(np.int32)))
 
 
 def _sites_of(contig: ContigCalls, ploidy: int) -> Array:

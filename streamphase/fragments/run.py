@@ -25,7 +25,7 @@ from streamphase.fragments.solutions import (
     solve_with_dosages,
 )
 from streamphase.fragments.table import Fragments
-from streamphase.options import MAX_PLOIDY, Options
+from streamphase.options import FRAGMENTS_MIN_PQ, MAX_PLOIDY, Options
 from streamphase.outputs import STANDARD_STREAM, StrPath, check_outputs, open_output
 from streamphase.pool import Pool
 from streamphase.solvers.registry import check_ploidy, find_solver
@@ -89,7 +89,7 @@ def solve(
     Of the options, those about reads and regions do not apply. `command` goes into the VCF's
     header. Raises `StreamphaseError` for bad input or options; no output file is then made.
     """
-    started, options = time.monotonic(), options or Options()
+    started, options = time.monotonic(), options or Options(min_pq=FRAGMENTS_MIN_PQ)
     _check(fragments, calls, options)
     check_outputs([output, summary], [fragments, calls])
     cpus = options.threads or usable_cpus()

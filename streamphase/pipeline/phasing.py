@@ -4,20 +4,22 @@ import contextlib
 import functools
 import operator
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamphase.contigs import FAR
 from streamphase.flow import Threads, usable_cpus
-from streamphase.model import Outcome
+from streamphase.model import Kind, Outcome
 from streamphase.options import Options
-from streamphase.outputs import StrPath, check_outputs, open_output
+from streamphase.outputs import check_outputs
 from streamphase.pipeline.bundles import Solved, bundle, rehearsal, solve_bundle
 from streamphase.pipeline.closing import Closing, OpenContig, Step
+from streamphase.pipeline.extras import Extras
 from streamphase.pipeline.inputs import Inputs, open_inputs
+from streamphase.pipeline.job import Job
 from streamphase.pipeline.tally import Tally
 from streamphase.pool import Pool
 from streamphase.solvers.registry import check_ploidy, find_solver
@@ -29,50 +31,32 @@ from streamphase.variants.writer import OrderedWriter
 if TYPE_CHECKING:
     from streamphase.relatives.stage import Relatives
 
-# Is told the share of the sites that the reads have passed, and the place that they are at.
-Progress = Callable[[float, str], None]
 # Its tasks are calls, and the label of each is the function that takes its result.
 SolverPool = Pool[Callable[[], Any], Any]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    calls: StrPath
-    reads: Sequence[StrPath]
-    output: StrPath
-    reference: StrPath | None
-    summary: StrPath | None
-    options: Options
-    command: str  # for the header
-    ped: StrPath | None = None
-    ibd: StrPath | None = None
-    progress: Progress | None = None
-
-
 def run(job: Job) -> Summary:
-    started, options = time.monotonic(), job.options
-    check_outputs(
-        [job.output, job.summary], [job.calls, *job.reads, job.reference, job.ped, job.ibd]
-    )
-    choose_type(job.output, options.output_type, options.write_index)
+    started, files, options = time.monotonic(), job.files, job.options
+    check_outputs(files.outputs, files.inputs)
+    choose_type(files.output, options.output_type, options.write_index)
     find_solver(options.solver)
     cpus = options.threads or usable_cpus()
-    with (
-        SolverPool(operator.call, cpus) as pool,
-        Threads(cpus) as threads,
-        open_inputs(
-            job.calls, job.reads, job.reference, options, threads, job.ped, job.ibd
-        ) as inputs,
-        contextlib.ExitStack() as outputs,
-    ):
+    with contextlib.ExitStack() as stack:
+        pool = stack.enter_context(SolverPool(operator.call, cpus))
+        threads, extras = stack.enter_context(Threads(cpus)), Extras(job, stack)
+        inputs = stack.enter_context(
+            open_inputs(
+                files.calls, extras.reads, files.reference, options, threads, files.ped, files.ibd
+            )
+        )
         catalog = inputs.catalog
         check_ploidy(options.solver, max(catalog.ploidies, default=2))
         pool.submit(functools.partial(solve_bundle, options, rehearsal(catalog.ploidies)))
         relatives = _relatives(inputs, options, pool)
-        summary_file = job.summary and outputs.enter_context(open_output(job.summary))
-        sink = outputs.enter_context(
-            open_sink(job.output, options.output_type, options.write_index, threads)
+        sink = stack.enter_context(
+            open_sink(files.output, options.output_type, options.write_index, threads)
         )
+        sink = extras.listen(inputs, sink)
         writer = OrderedWriter(catalog, sink, inputs.spool, job.command, options.distrust_genotypes)
         closing, tally = Closing(inputs), Tally(catalog.samples)
         _Phasing(inputs, pool, writer, tally, job, relatives).follow(closing)
@@ -80,9 +64,7 @@ def run(job: Job) -> Summary:
         summary = tally.summary(closing, catalog.record_count, options.solver, started)
         if relatives:
             summary = replace(summary, relatives=relatives.findings.report())
-        if summary_file:
-            summary_file.write(summary.to_json().encode())
-            summary_file.flush()
+        extras.write(inputs, summary)
     return summary
 
 
@@ -151,6 +133,8 @@ class _Phasing:
         if position == FAR:
             unsolved = results.outcomes == Outcome.NO_READS
             results.outcomes[unsolved & (contig.assembler.depths > 0)] = Outcome.UNLINKED
+            is_filtered = contig.calls.sites["kind"] & Kind.FILTERED != 0
+            results.outcomes[unsolved & is_filtered] = Outcome.FILTERED
             results.outcomes[contig.misfits] = Outcome.REFERENCE_MISMATCH
             del self._unfinished[contig.calls.name]
             self._results = None

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamphase.evaluate.statistics import n50
 from streamphase.model import Array, Outcome
 from streamphase.pipeline.closing import Closing
 from streamphase.reads.alignments import Use
@@ -77,13 +78,12 @@ class Tally:
 
 
 def _figures(outcomes: Array, spans: Array, changed: int) -> SiteFigures:
-    spans = np.sort(spans)[::-1]
     return SiteFigures(
         heterozygous=int(outcomes.sum()),
         phased=int(outcomes[Outcome.PHASED]),
         unphased={why.name.lower(): int(outcomes[why]) for why in Outcome if why != Outcome.PHASED},
         blocks=len(spans),
-        n50=int(spans[np.searchsorted(np.cumsum(spans), spans.sum() / 2)]) if len(spans) else 0,
+        n50=n50(spans),
         changed_genotypes=int(changed),
     )
 

@@ -22,6 +22,7 @@ from streamphase.variants import fields
 from streamphase.variants.fields import ALT, CHROM, COLON, COMMA, DOT, FILTER, POS, REF, STAR
 
 _PASS = int.from_bytes(b"PASS", "little")
+_ANGLE_BRACKET = ord("<")
 _IS_BASE = np.zeros(256, np.bool_)
 _IS_BASE[list(b"ACGTUNRYSWKMBDHVacgtunryswkmbdhv")] = True
 
@@ -92,20 +93,35 @@ def parse_lines(
                 return Stop.COLUMNS.value
             if not _has_all_samples(text, columns[fields.SAMPLES], end, wanted.sample_count):
                 return Stop.COLUMNS.value
-            if not same_bytes(text, columns[CHROM], columns[POS] - 1, contig, 0, len(contig)):
-                return Stop.NEW_CONTIG.value
-            position = parse_number(text, columns[POS], columns[POS + 1] - 1)
-            if not 0 <= position < 1 << POSITION_BITS - 1:
-                return Stop.POSITION.value
-            if position < cursor["position"]:
-                return Stop.ORDER.value
-            cursor["position"], cursor["text"] = position, -1
-            stop = _parse_samples(text, columns, end, wanted, genotype, cursor, table)
-            if stop:
-                return stop
+            # `<name>` is a contig of another file's assembly, on which no read can lie.
+            if text[start] != _ANGLE_BRACKET or not len(contig):
+                if not same_bytes(text, columns[CHROM], columns[POS] - 1, contig, 0, len(contig)):
+                    return Stop.NEW_CONTIG.value
+                stop = _parse_record(text, columns, end, wanted, genotype, cursor, table)
+                if stop:
+                    return stop
             cursor["records"] += 1
         cursor["at"], cursor["lines"] = newline + 1, cursor["lines"] + 1
     return Stop.END.value
+
+
+@lean_step
+def _parse_record(
+    text: Array,
+    columns: Array,
+    end: int,
+    wanted: Wanted,
+    genotype: Array,
+    cursor: Row,
+    table: CallTable,
+) -> int:
+    position = parse_number(text, columns[POS], columns[POS + 1] - 1)
+    if not 0 <= position < 1 << POSITION_BITS - 1:
+        return Stop.POSITION.value
+    if position < cursor["position"]:  # without GT it is only copied, and may stand anywhere
+        return Stop.END.value if fields.find_genotype_key(text, columns) < 0 else Stop.ORDER.value
+    cursor["position"], cursor["text"] = position, -1
+    return _parse_samples(text, columns, end, wanted, genotype, cursor, table)
 
 
 @lean_step

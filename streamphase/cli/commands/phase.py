@@ -1,5 +1,6 @@
 """`streamphase phase`"""
 
+from dataclasses import fields
 from typing import Any
 
 import click
@@ -8,21 +9,15 @@ from streamphase.cli import shared_options as shared
 from streamphase.cli.messages import logger
 from streamphase.cli.progress import progress_display
 from streamphase.options import Options
+from streamphase.pipeline.job import Files, Job
 
 
 @click.command("phase", short_help="Phase a VCF with sorted reads. This is the default command.")
 @shared.calls_and_reads
-@shared.output
-@click.option(
-    "-O",
-    "--output-type",
-    type=click.Choice(["v", "z", "b"]),
-    help="VCF, bgzipped VCF or BCF.  [default: by the end of the name]",
-)
-@click.option("--write-index", is_flag=True, help="Index the output: TBI where it serves, or CSI.")
+@shared.vcf_output
 @shared.reference
 @shared.scanning
-@shared.solving
+@shared.solving()
 @click.option("--ped", metavar="FILE", help="Phase relatives together, by this pedigree.")
 @click.option("--ibd", metavar="FILE", help="Phase pairs together over the tracts that they share.")
 @click.option(
@@ -34,18 +29,12 @@ from streamphase.options import Options
     show_default=True,
     help="--ped, --ibd: crossovers to expect, in cM/Mb.",
 )
+@click.option("--output-bam", metavar="FILE", help="Write all reads, with HP, PS and PC tags.")
 @shared.summary
+@click.option("--stats", metavar="FILE", help="Write WhatsHap's TSV of statistics, for MultiQC.")
+@click.option("--report", metavar="FILE", help="Write a self-contained HTML page about the run.")
 @shared.quiet
-def command(
-    calls: str,
-    reads: tuple[str, ...],
-    output: str,
-    reference: str | None,
-    ped: str | None,
-    ibd: str | None,
-    summary: str | None,
-    **options: Any,
-) -> None:
+def command(reads: tuple[str, ...], **given: Any) -> None:
     """Phase CALLS (VCF or BCF) with READS (BAM, CRAM or SAM, sorted by coordinate).
 
     No index is needed. READS defaults to standard input, and either may be `-`.
@@ -57,21 +46,10 @@ def command(
       streamphase calls.bcf hifi.bam illumina.cram -r ref.fa --min-pq 20 -o phased.bcf
       streamphase trio.vcf.gz child.bam -r ref.fa --ped trio.ped -o phased.vcf.gz
     """
-    reads = shared.reads_or_standard_input(reads)
-    from streamphase.pipeline.phasing import Job, run
+    files = {field.name: given.pop(field.name) for field in fields(Files) if field.name in given}
+    job_files = Files(reads=shared.reads_or_standard_input(reads), **files)
+    from streamphase.pipeline.phasing import run
 
     with progress_display() as progress:
-        job = Job(
-            calls=calls,
-            reads=reads,
-            output=output,
-            reference=reference,
-            ped=ped,
-            ibd=ibd,
-            summary=summary,
-            options=Options(**options),
-            command=shared.command_line(),
-            progress=progress,
-        )
-        figures = run(job)
+        figures = run(Job(job_files, Options(**given), shared.command_line(), progress))
     logger.info(figures.to_text())

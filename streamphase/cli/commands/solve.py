@@ -6,7 +6,7 @@ import click
 
 from streamphase.cli import shared_options as shared
 from streamphase.cli.messages import logger
-from streamphase.options import MAX_PLOIDY, Options
+from streamphase.options import FRAGMENTS_MIN_PQ, MAX_PLOIDY, Options
 
 
 @click.command("solve", short_help="Phase a file of fragments in HapCUT2's format.")
@@ -14,25 +14,18 @@ from streamphase.options import MAX_PLOIDY, Options
 @click.option(
     "--calls", metavar="VCF", help="The calls, whose record n is column n. Then a VCF is written."
 )
-@shared.output
-@click.option(
-    "-O",
-    "--output-type",
-    type=click.Choice(["v", "z", "b"]),
-    help="With --calls: VCF, bgzipped VCF or BCF.  [default: by the end of the name]",
-)
-@click.option("--write-index", is_flag=True, help="With --calls: index the output.")
+@shared.vcf_output
 @click.option(
     "--sample", metavar="NAME", help="Whose fragments they are, if the calls have several."
 )
-@click.option("--ignore-filters", is_flag=True, help="Trust calls whose FILTER is not PASS.")
+@shared.ignore_filters
 @click.option(
     "--ploidy",
     type=click.IntRange(2, MAX_PLOIDY),
     metavar="K",
     help="The number of haplotypes.  [default: each call's own, or 2 without --calls]",
 )
-@shared.solving
+@shared.solving(min_pq=FRAGMENTS_MIN_PQ)
 @shared.threads
 @shared.summary
 @shared.quiet

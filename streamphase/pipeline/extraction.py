@@ -1,0 +1,64 @@
+"""Closed components to a fragment file, in place of the solver pool and the VCF writer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamphase.calls import ContigCalls
+from streamphase.contigs import some_names
+from streamphase.errors import UsageError
+from streamphase.flow import Threads, usable_cpus
+from streamphase.fragments.table import MAX_ALLELE, Fragments
+from streamphase.fragments.writer import format_fragments
+from streamphase.observations import Observations
+from streamphase.options import ScanOptions
+from streamphase.outputs import StrPath, check_outputs, open_output
+from streamphase.pipeline.closing import Closing
+from streamphase.pipeline.inputs import open_inputs
+
+LEAST_QUALITY = 4  # below this an allele is hardly likelier right than wrong
+
+
+def extract_fragments(
+    calls: StrPath,
+    reads: Sequence[StrPath],
+    output: StrPath,
+    reference: StrPath | None,
+    options: ScanOptions,
+) -> int:
+    """Write the fragments of two or more alleles in order of their first sites, and count them."""
+    check_outputs([output], [calls, *reads, reference])
+    count = 0
+    with (
+        Threads(options.threads or usable_cpus()) as threads,
+        open_inputs(calls, reads, reference, options, threads) as inputs,
+    ):
+        if len(inputs.catalog.samples) > 1:
+            raise UsageError(
+                "a fragment file holds one sample; choose with --sample from "
+                f"{some_names(inputs.catalog.samples)}"
+            )
+        with open_output(output) as stream:
+            held: list[Observations] = []  # closed, but after the start of one that is open
+            for contig, closed, _ in filter(None, Closing(inputs).steps()):
+                rows = Observations.joined([*held, closed.fragments])
+                order = np.argsort(rows.first_sites, kind="stable")
+                is_due = contig.calls.sites["position"][rows.first_sites[order]] < closed.settled
+                held = [] if is_due.all() else [rows.rows(order[~is_due])]
+                fragments = _hard_calls(contig.calls, rows.rows(order[is_due]))
+                stream.write(format_fragments(fragments, first_number=count + 1))
+                count += fragments.fragment_count
+    return count
+
+
+def _hard_calls(calls: ContigCalls, rows: Observations) -> Fragments:
+    others = np.exp(np.sort(rows.scores, axis=1)[:, :-1].astype(np.float64)).sum(axis=1)
+    qualities = np.rint(-10 * np.log10(others / (1 + others))).astype(np.uint8)
+    sites, ranks = calls.sites[rows.sites], rows.scores.argmax(axis=1)
+    # HapCUT2 knows a diploid's two alleles as 0 and 1. A polyploid's keep their numbers.
+    numbers = calls.table.alleles["number"][sites["alleles"] + ranks]
+    alleles = np.where(sites["ploidy"] == 2, ranks, numbers)
+    fragments = Fragments(rows.offsets, sites["record"], alleles, qualities)
+    fragments = fragments.select((qualities >= LEAST_QUALITY) & (alleles <= MAX_ALLELE))
+    lengths = np.diff(fragments.offsets)
+    return fragments.select(np.repeat(lengths > 1, lengths))

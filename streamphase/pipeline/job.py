@@ -1,0 +1,42 @@
+"""What one run of `phase` is asked to do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from streamphase.options import Options
+from streamphase.outputs import StrPath
+
+# Is told the share of the sites that the reads have passed, and the place that they are at.
+Progress = Callable[[float, str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Files:
+    """Named as the command's arguments and flags are."""
+
+    calls: StrPath
+    reads: Sequence[StrPath]
+    output: StrPath
+    reference: StrPath | None = None
+    ped: StrPath | None = None
+    ibd: StrPath | None = None
+    output_bam: StrPath | None = None
+    summary: StrPath | None = None
+    stats: StrPath | None = None
+    report: StrPath | None = None
+
+    @property
+    def inputs(self) -> list[StrPath | None]:
+        return [self.calls, *self.reads, self.reference, self.ped, self.ibd]
+
+    @property
+    def outputs(self) -> list[StrPath | None]:
+        return [self.output, self.output_bam, self.summary, self.stats, self.report]
+
+
+@dataclass(frozen=True)
+class Job:
+    files: Files
+    options: Options
+    command: str  # for the outputs' headers
+    progress: Progress | None = None
