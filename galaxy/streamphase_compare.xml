@@ -56,7 +56,7 @@
             <param name="places" value="true"/>
             <output name="scores" ftype="tabular">
                 <assert_contents>
-                    <has_line_matching expression=".*1_one_flip\.vcf\t.*ALL\t.*"/>
+                    <has_line_matching expression="child\tALL\t1_one_flip\.vcf\t64\t64\t.*"/>
                 </assert_contents>
             </output>
             <output name="errors" ftype="bed">

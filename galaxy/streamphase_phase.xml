@@ -113,7 +113,7 @@
                 </assert_contents>
             </output>
             <output name="tagged" ftype="bam">
-                <metadata name="reference_names" value="['chr1', 'chr2']"/>
+                <metadata name="reference_names" value="chr1,chr2"/>
                 <assert_contents>
                     <has_size min="5000"/>
                 </assert_contents>

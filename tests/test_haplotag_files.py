@@ -3,6 +3,7 @@
 import gzip
 import itertools
 import os
+import signal
 import subprocess
 import threading
 from dataclasses import replace
@@ -246,6 +247,15 @@ def test_cut_input_leaves_a_pipe_without_an_end_marker(lab, long_reads, kind):
     assert (done.returncode, "cut short" in done.stderr.splitlines()[-1]) == (1, True)
     with pytest.raises(pysam.SamtoolsError):
         pysam.quickcheck(str(lab.write(done.stdout.encode(errors="surrogateescape"))))
+
+
+def test_a_closed_pipe_ends_the_helper_quietly(lab):
+    closed, end = os.pipe()
+    os.close(closed)
+    arguments = ["haplotag", lab.write(vcf_text(CALLS)), lab.bam(READS), "-O", "sam", "-q"]
+    done = subprocess.run([*COMMAND, *arguments], stdout=end, stderr=subprocess.PIPE)
+    os.close(end)
+    assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
 
 
 @pytest.mark.parametrize("form", ["-b", "-C", "-h"])

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -58,6 +59,8 @@ class Helper:
             code = self._process.wait(patience)
         except subprocess.TimeoutExpired:
             return []
+        if code == -signal.SIGPIPE:
+            raise BrokenPipeError  # whoever read its output has gone
         if code == 0:
             return []
         return list(deque(self.messages(), _LAST_WORDS)) or [f"htslib ended with code {code}"]

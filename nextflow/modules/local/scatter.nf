@@ -13,6 +13,11 @@ process READ_SHEET {
     """
     read_sheet.py sheet
     """
+
+    stub:
+    """
+    read_sheet.py sheet
+    """
 }
 
 process GROUP_CONTIGS {
@@ -30,6 +35,11 @@ process GROUP_CONTIGS {
     """
     set -o pipefail
     bcftools view --drop-genotypes --no-header calls | group_contigs.py ${groups}
+    """
+
+    stub:
+    """
+    echo '[[]]'
     """
 }
 
