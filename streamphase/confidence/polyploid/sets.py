@@ -2,7 +2,7 @@
 
 A phase set holds, for each pair, sites of one strand only. So a site need not be tied to a set in
 the pairs that are alike at the site, or all through the set: no order of those could be wrong.
-Where two haplotypes run alike for longer than the reads, the set ends when they part again.
+Where two haplotypes run alike for longer than the reads, one set ends and another begins.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.bytewise import signed
 from streamphase.confidence.polyploid.strands import Strands
 from streamphase.confidence.scale import phred
 from streamphase.jit import lean_step, step
@@ -26,41 +27,77 @@ class Sets(NamedTuple):
     owners: Array  # (pairs, strands): the set that the strand is going into, or NONE
     expiries: Array  # by set: the earliest of its strands' expiries
     sizes: Array  # by set
+    lasts: Array  # by set: its last site so far
+    is_start: Array  # by site: whether it must start a set
 
 
 @step
 def new_sets(strands: Strands) -> Sets:
     pairs, count = strands.names.shape
-    sets = Sets(
-        np.empty((pairs, count), np.int32),
-        np.empty((pairs, count), np.int32),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-    )
+    by_pair, plain = np.empty((2, pairs, count), np.int32), np.empty((4, count), np.int32)
     for site in range(count):
-        sets.expiries[site], sets.sizes[site] = count, 0
-        for pair in range(pairs):
-            sets.latest[pair, site] = sets.owners[pair, site] = NONE
-    return sets
+        plain[3, site] = False
+    return Sets(by_pair[0], by_pair[1], plain[0], plain[1], plain[2], plain[3])
 
 
 @lean_step
 def assemble(strands: Strands, sets: Sets, min_jq: int, verdict: Verdict) -> None:
     """Give a set and a JQ to each site whose outcome is PHASED, unless it is left alone."""
-    recent = np.int64(NONE)
-    for site in range(len(sets.sizes)):
-        verdict.phase_sets[site], verdict.jq[site] = NONE, 0
-        if verdict.outcomes[site] == Outcome.PHASED:
-            chosen = _choose_set(strands, sets, site, recent, min_jq)
-            if chosen != site:
-                verdict.jq[site] = quality(_switch_odds(strands, sets, site, chosen))
-            elif recent != NONE and _switch_odds(strands, sets, site, recent) < COIN_TOSS:
-                sets.expiries[recent] = site  # it ends on the sum of several pairs' doubts
-            _enter(strands, sets, site, chosen)
-            verdict.phase_sets[site] = recent = chosen
+    _share_out(strands, sets, min_jq, verdict)
+    if _move_cuts(strands, sets, verdict):
+        _share_out(strands, sets, min_jq, verdict)
     for site in range(len(sets.sizes)):
         if sets.sizes[site] == 1:
             verdict.phase_sets[site], verdict.outcomes[site] = NONE, Outcome.UNLINKED.value
+
+
+@lean_step
+def _share_out(strands: Strands, sets: Sets, min_jq: int, verdict: Verdict) -> None:
+    """From left to right, so that every set runs on for as long as it can."""
+    recent = signed(NONE)
+    for site in range(len(sets.sizes)):
+        verdict.phase_sets[site], verdict.jq[site] = NONE, 0
+        sets.expiries[site], sets.sizes[site] = len(sets.sizes), 0
+        for pair in range(len(strands.names)):
+            sets.latest[pair, site] = sets.owners[pair, site] = NONE
+        if verdict.outcomes[site] != Outcome.PHASED:
+            continue
+        chosen = site if sets.is_start[site] else _choose_set(strands, sets, site, recent, min_jq)
+        if chosen != site:
+            verdict.jq[site] = quality(_switch_odds(strands, sets, site, chosen))
+        elif recent != NONE and _switch_odds(strands, sets, site, recent) < COIN_TOSS:
+            sets.expiries[recent] = site  # it ends here, though none of its strands does
+        _enter(strands, sets, site, chosen)
+        verdict.phase_sets[site] = recent = chosen
+
+
+@lean_step
+def _move_cuts(strands: Strands, sets: Sets, verdict: Verdict) -> bool:
+    """The sites between two strands fit the set on either side. Mark them for the larger."""
+    earlier, moved = NONE, False
+    for later in range(len(sets.sizes)):
+        if sets.sizes[later] < 2:
+            continue
+        is_smaller = earlier != NONE and sets.sizes[earlier] < sets.sizes[later]
+        if is_smaller and _last_bound_site(strands, sets, earlier, later) > earlier:
+            start = _last_bound_site(strands, sets, earlier, sets.lasts[later]) + 1
+            while start < later and verdict.phase_sets[start] != earlier:
+                start += 1
+            if start <= sets.lasts[earlier] < later:
+                sets.is_start[start] = moved = True
+        earlier = later
+    return moved
+
+
+@lean_step
+def _last_bound_site(strands: Strands, sets: Sets, phase_set: int, end: int) -> int:
+    """The set's last site in a strand that expires by `end`, or its first if there is none."""
+    last = phase_set
+    for pair in range(len(strands.names)):
+        site = sets.latest[pair, phase_set]
+        if site != NONE and strands.expiries[pair, strands.names[pair, site]] <= end:
+            last = max(last, site)
+    return last
 
 
 @lean_step
@@ -101,6 +138,7 @@ def _switch_odds(strands: Strands, sets: Sets, site: int, phase_set: int) -> flo
 @lean_step
 def _enter(strands: Strands, sets: Sets, site: int, phase_set: int) -> None:
     sets.sizes[phase_set] += 1
+    sets.lasts[phase_set] = site
     for pair in range(len(strands.names)):
         strand = strands.names[pair, site]
         if strand != NONE:

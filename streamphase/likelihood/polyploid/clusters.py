@@ -34,7 +34,7 @@ class Clusters(NamedTuple):
 
 @step
 def new_clusters(graph: Graph) -> Clusters:
-    count, size = len(graph.is_node), len(graph.weights)
+    count, size = len(graph.is_usable), len(graph.weights)
     return Clusters(
         np.empty(count, np.int32),
         np.empty((2, size), np.int32),

@@ -98,7 +98,7 @@ def send_through(lattice: Lattice, site: int, side: int, emissions: Array, colum
         index, fit = unsigned(lattice.bounds[site]) + row, np.float32(0)
         for haplotype in range(ploidy):
             fit += messages[index, haplotype] * emissions[row, unsigned(columns[haplotype])]
-        product *= fit
+        product *= np.float64(fit)
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0
         if lattice.neighbours[1 - side, index] != NONE:

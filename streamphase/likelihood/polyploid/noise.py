@@ -31,7 +31,7 @@ _USUAL_RATES = _RATE_PRIORS @ _RATES
 _FALSE_SHARES = np.array([0.02, 0.12, 0.22, 0.35, 0.5, 0.68, 0.84, 0.97])
 _FALSE_PRIOR, _DOSAGE_PRIOR = 0.01, 0.02
 _PRIOR_SITES = 100.0  # the priors weigh as much as so many of the block's own sites
-_LEAST_TRUST = 1e-3  # even a false site keeps enough signal to have a best arrangement
+_LEAST_TRUST = 1e-3  # as good as none, and it keeps the emissions in range
 
 CALLED = len(_FIRST_RATES)  # the states come in the order of the list above
 MISDOSED = CALLED + len(_FALSE_SHARES)
@@ -53,9 +53,8 @@ class Noise(NamedTuple):
     kinds: Array
     genotypes: Array
     priors: Array  # (2, STATES): for SNVs and for indels
-    swap_odds: Array  # (sites, pairs): from here on, what `learn` found. The odds of each swap,
-    false_chances: Array  # the chance of being no heterozygote,
-    is_sound: Array  # and whether a true call with this dosage is more likely than not
+    swap_odds: Array  # (pairs, sites), from `learn`: the odds of a swap at that site alone
+    is_sound: Array  # by site, from `learn`: whether it is more likely as called than not
 
 
 class _Terms(NamedTuple):
@@ -68,35 +67,31 @@ class _Terms(NamedTuple):
 
 
 @lean_step
-def pair_number(one: int, other: int) -> int:
-    """Pairs of haplotypes are numbered from 0. `one` is the higher."""
-    return one * (one - 1) // 2 + other
+def pair_count(ploidy: int) -> int:
+    return ploidy * (ploidy - 1) // 2
 
 
 @lean_step
-def allele_count(noise: Noise, site: int) -> int:
-    return noise.genotypes[site, -1] + 1
+def pair_number(one: int, other: int) -> int:
+    """Pairs of haplotypes are numbered from 0. `one` is the higher."""
+    return pair_count(one) + other
 
 
 @step
-def new_noise(kinds: Array, genotypes: Array) -> Noise:
-    count, ploidy = genotypes.shape
+def new_noise(kinds: Array, genotypes: Array, swap_odds: Array, is_sound: Array) -> Noise:
     priors = np.empty((2, STATES), np.float64)
     for state in range(STATES):
         priors[0, state], priors[1, state] = _PRIORS[0, state], _PRIORS[1, state]
-    odds = np.empty((count, ploidy * (ploidy - 1) // 2), np.float64)
-    return Noise(
-        kinds, genotypes, priors, odds, np.empty(count, np.float64), np.empty(count, np.bool_)
-    )
+    return Noise(kinds, genotypes, priors, swap_odds, is_sound)
 
 
 @lean_step
-def trust_as_usual(lattice: Lattice, noise: Noise) -> None:
+def trust_as_usual(lattice: Lattice, kinds: Array, genotypes: Array) -> None:
     """Set the emissions as they are before anything is known of the sites but their kinds."""
-    for site in range(len(noise.kinds)):
-        rate, noise.is_sound[site] = _USUAL_RATES[noise.kinds[site] & Kind.INDEL], True
+    for site in range(len(kinds)):
+        rate = _USUAL_RATES[kinds[site] & Kind.INDEL]
         for index in range(lattice.bounds[site], lattice.bounds[site + 1]):
-            _emit(lattice, index, allele_count(noise, site), rate, rate, 0.0)
+            _emit(lattice, index, genotypes[site, -1] + 1, rate, rate, 0.0)
 
 
 @lean_step
@@ -136,8 +131,8 @@ def learn(lattice: Lattice, noise: Noise, pile: Pile) -> None:
         for state in range(STATES):
             seen[kind, state] = _PRIOR_SITES * _PRIORS[kind, state]
     for site in range(len(noise.kinds)):
-        count, depth = allele_count(noise, site), piles.gather(lattice, site, pile)
-        _collect_terms(lattice, site, count, pile, terms)
+        count = noise.genotypes[site, -1] + 1
+        depth = _collect_terms(lattice, site, count, pile, terms)
         _weigh_states(noise, site, depth, pile, terms)
         _predict_emissions(lattice, site, count, terms)
         for state in range(STATES):
@@ -149,8 +144,10 @@ def learn(lattice: Lattice, noise: Noise, pile: Pile) -> None:
 
 
 @lean_step
-def _collect_terms(lattice: Lattice, site: int, count: int, pile: Pile, terms: _Terms) -> None:
-    for row in range(lattice.bounds[site + 1] - lattice.bounds[site]):
+def _collect_terms(lattice: Lattice, site: int, count: int, pile: Pile, terms: _Terms) -> int:
+    """Fill the pile and the terms with a site. Returns its depth."""
+    depth = piles.gather(lattice, site, pile)
+    for row in range(depth):
         index, clean, first, later = lattice.bounds[site] + row, 0.0, 0.0, 0.0
         for allele in range(count):
             terms.clean[allele, row] = lattice.likelihoods[index, allele]
@@ -161,23 +158,24 @@ def _collect_terms(lattice: Lattice, site: int, count: int, pile: Pile, terms: _
             first += share * terms.slips[allele, row] if allele == 0 else 0.0
             later += share * terms.slips[allele, row] if allele != 0 else 0.0
         terms.sums[0, row], terms.sums[1, row], terms.sums[2, row] = clean, first, later
+    return depth
 
 
 @lean_step
 def _weigh_states(noise: Noise, site: int, depth: int, pile: Pile, terms: _Terms) -> None:
     """Leave the posterior of the states in the first row of weights, and note what it says."""
     ploidy, priors = noise.genotypes.shape[1], noise.priors[noise.kinds[site] & Kind.INDEL]
-    weights, nobody = terms.weights[0], np.int64(ploidy)
-    as_arranged = _weigh_called(pile, terms, depth, nobody, nobody, priors, weights)
+    weights = terms.weights[0]
+    as_arranged = _weigh_called(pile, terms, depth, ploidy, ploidy, priors, weights)  # no move
     called, misdosed = 1.0, 0.0
-    for one in range(1, ploidy + allele_count(noise, site)):
+    for one in range(1, ploidy + noise.genotypes[site, -1] + 1):
         for other in range(min(one, ploidy)):
             odds = 0.0
             if pile.alleles[one] != pile.alleles[other]:
                 moved = _weigh_called(pile, terms, depth, one, other, priors, terms.weights[1])
                 odds = math.exp(min(moved - as_arranged, _MOST_NATS))
             if one < ploidy:
-                noise.swap_odds[site, pair_number(one, other)] = odds
+                noise.swap_odds[pair_number(one, other), site] = odds
                 called += odds
             else:
                 misdosed += odds * priors[MISDOSED] / 2  # the dosage may be too high or too low
@@ -187,7 +185,7 @@ def _weigh_states(noise: Noise, site: int, depth: int, pile: Pile, terms: _Terms
     for state in range(MISDOSED):
         weights[state] *= (called if state < CALLED else false) / total
     weights[MISDOSED] = misdosed / total
-    noise.false_chances[site], noise.is_sound[site] = false / total, called >= false + misdosed
+    noise.is_sound[site] = called >= false + misdosed
 
 
 @lean_step
@@ -216,7 +214,7 @@ def _normalise(weights: Array, first: int, end: int) -> float:
 def _weigh_called(
     pile: Pile, terms: _Terms, depth: int, one: int, other: int, priors: Array, weights: Array
 ) -> float:
-    """The log-evidence for a true call after a move, and in `weights` the posterior of its rates."""
+    """The log-evidence for a true call after a move, and in `weights` its rates' posterior."""
     given, taken, total = pile.alleles[one], pile.alleles[other], 0.0
     for state in range(CALLED):
         weights[state] = priors[state]

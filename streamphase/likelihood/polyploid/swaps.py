@@ -22,7 +22,7 @@ _LEAST_RATIO = 1e-7  # of two likelihoods; below it is rounding
 class Graph(NamedTuple):
     ends: Array  # (2, edges): the earlier and the later site
     weights: Array  # by edge, in nats
-    is_node: Array  # by site
+    is_usable: Array  # by site: whether it may be a node. All may, until told otherwise.
     fits: Array  # by observation: its fragment's likelihood, on the scale of its messages
     latest: Array  # scratch by fragment
     slots: Array  # scratch by site
@@ -31,10 +31,13 @@ class Graph(NamedTuple):
 @step
 def new_graph(lattice: Lattice, fragment_count: int) -> Graph:
     size, count = len(lattice.holds), len(lattice.alleles)
+    is_usable = np.empty(count, np.bool_)
+    for site in range(count):
+        is_usable[site] = True
     return Graph(
         np.empty((2, size), np.int32),
         np.empty(size, np.float32),
-        np.empty(count, np.bool_),
+        is_usable,
         np.empty(size, np.float32),
         np.empty(fragment_count, np.int32),
         np.empty(count, np.int32),
@@ -55,16 +58,19 @@ def prepare(lattice: Lattice, graph: Graph) -> None:
 
 
 @lean_step
-def link(lattice: Lattice, one: int, other: int, usable: Array, graph: Graph) -> int:
-    """Build the graph of two haplotypes over the usable sites. Returns the number of edges."""
+def is_node(lattice: Lattice, one: int, other: int, graph: Graph, site: int) -> bool:
+    return graph.is_usable[site] and lattice.alleles[site, one] != lattice.alleles[site, other]
+
+
+@lean_step
+def link(lattice: Lattice, one: int, other: int, graph: Graph) -> int:
+    """Build the graph of two haplotypes. Returns the number of edges."""
     for fragment in range(len(graph.latest)):
         graph.latest[fragment] = NONE
     size = 0
     for site in range(len(lattice.alleles)):
         graph.slots[site] = NONE
-        differs = lattice.alleles[site, one] != lattice.alleles[site, other]
-        graph.is_node[site] = differs and usable[site]
-        if graph.is_node[site]:
+        if is_node(lattice, one, other, graph, site):
             size = _link_site(lattice, site, one, other, graph, size)
     return size
 

@@ -33,9 +33,8 @@ class Bench(NamedTuple):
 
 
 @step
-def new_bench(lattice: Lattice, genotypes: Array) -> Bench:
-    pile, ploidy = piles.new_pile(lattice), genotypes.shape[1]
-    width, depth = pile.emissions.shape
+def new_bench(genotypes: Array, pile: Pile) -> Bench:
+    ploidy, (width, depth) = genotypes.shape[1], pile.emissions.shape
     haplotypes = np.empty(ploidy, np.int8)
     for haplotype in range(ploidy):
         haplotypes[haplotype] = haplotype

@@ -3,64 +3,62 @@
 A first sweep arranges each site by the reads that come from its left. Two kinds of move then
 alternate: further sweeps, which see both sides, and swaps of two haplotypes over a cluster of
 sites, which mend switches and the interleaved patches that mate pairs leave. The search runs first
-with doubt, to escape local optima, then without, and again once each site's noise is learnt.
+with doubt, to escape local optima. Then it runs without, to settle in the nearest one. Last, each
+site's noise is learnt and the swaps are tried once more, so that no false site decides a join.
 
 While it searches, a site may depart from its called dosage at a cost, so that a wrong call does
 not mislead its neighbours. Unless genotypes are distrusted, the dosage is restored at the end.
+A site is always arranged under the usual noise, as its learnt noise would excuse a wrong choice.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from streamphase.jit import kernel, lean_step
 from streamphase.likelihood.polyploid import clusters, noise, swaps
 from streamphase.likelihood.polyploid.clusters import Clusters
-from streamphase.likelihood.polyploid.lattice import EARLIER, Lattice, new_lattice, propagate
+from streamphase.likelihood.polyploid.lattice import EARLIER, LATER, Lattice, new_lattice, propagate
+from streamphase.likelihood.polyploid.piles import new_pile
+from streamphase.likelihood.polyploid.swaps import Graph
+from streamphase.likelihood.polyploid.windows import is_long, windows
 from streamphase.model import Array, Block, Phasing
 from streamphase.options import SolverOptions
-from streamphase.solvers.likelihood.arranging import Bench, new_bench, sweep
+from streamphase.solvers.likelihood.arranging import new_bench, sweep
 
 DOSAGE_COST = 5.5  # nats; about one call in a hundred has a given haplotype's allele wrong
 FORBIDDEN = 1e6  # nats; more than any depth of reads can gain
 DOUBT = 16.0  # from 8 to 20 do alike on mate pairs; 1, plain belief propagation, often sticks
 SWEEPS = 4  # between swaps of clusters
 MOST_ROUNDS = 60  # long reads need two or three, and the thinnest mate pairs all of them
-PATIENCE = 3  # rounds without a new best likelihood
+PATIENCE = 8  # rounds without a new best likelihood
 LEAST_SWAP_GAIN = 0.05  # nats; the graph leaves out smaller things
-# A false heterozygote becomes homozygous only if one allele has this share of the reads.
-CLEAR_MAJORITY = 0.6
-
-
-class Search(NamedTuple):
-    lattice: Lattice
-    bench: Bench
-    graph: swaps.Graph
-    clusters: Clusters
-    is_sound: Array  # by site
-    marks: Array  # (2, sites): the clusters chosen for a swap, and the sites swapped so far
+SEAM_SITES = 20  # windows are matched mostly by so many sites on either side of their seam
 
 
 def solve(block: Block, options: SolverOptions) -> Phasing:
-    haplotypes, false_chances = block.genotypes.copy(), np.empty(block.site_count)
-    _solve(
-        *block,
-        FORBIDDEN if not options.distrust_genotypes else DOSAGE_COST,
-        haplotypes,
-        false_chances,
-    )
-    if options.distrust_genotypes:
-        _make_homozygous(block, false_chances > 0.5, haplotypes)
+    haplotypes = block.genotypes.copy()
+    final_dosage_cost = DOSAGE_COST if options.distrust_genotypes else FORBIDDEN
+    if not is_long(block):
+        _solve(*block, final_dosage_cost, haplotypes)
+        return Phasing(haplotypes)
+    known = 0
+    for part, start, core in windows(block):
+        found = part.genotypes.copy()
+        _solve(*part, final_dosage_cost, found)
+        order = _matching_order(haplotypes[start:known], found[: known - start], core.start - start)
+        known = start + len(found)
+        haplotypes[core.start : known] = found[core.start - start :, order]
     return Phasing(haplotypes)
 
 
-def _make_homozygous(block: Block, is_false: Array, haplotypes: Array) -> None:
-    votes = np.zeros((block.site_count, block.scores.shape[1]))
-    seen = is_false[block.sites]
-    np.add.at(votes, (block.sites[seen], block.scores[seen].argmax(axis=1)), 1)
-    clear = votes.max(axis=1) > CLEAR_MAJORITY * votes.sum(axis=1)
-    haplotypes[clear] = votes[clear].argmax(axis=1, keepdims=True)
+def _matching_order(earlier: Array, later: Array, seam: int) -> Array:
+    """The order of the later window's haplotypes in which they best continue the earlier one's."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+    weights = (SEAM_SITES + np.abs(np.arange(len(earlier)) - seam)) ** -2.0
+    clashes = np.tensordot(weights, earlier[:, :, None] != later[:, None, :], axes=1)
+    return linear_sum_assignment(clashes)[1]
 
 
 @kernel
@@ -73,81 +71,70 @@ def _solve(
     breaks: Array,
     final_dosage_cost: float,
     haplotypes: Array,
-    false_chances: Array,
 ) -> None:
     lattice = new_lattice(offsets, columns, scores, breaks, haplotypes)
-    sites, graph = noise.new_noise(kinds, genotypes), swaps.new_graph(lattice, len(offsets) - 1)
-    search = Search(
-        lattice,
-        new_bench(lattice, genotypes),
-        graph,
-        clusters.new_clusters(graph),
-        sites.is_sound,
-        np.empty((2, len(kinds)), np.bool_),
-    )
-    noise.trust_as_usual(lattice, sites)
-    sweep(lattice, search.bench, np.int64(EARLIER), DOSAGE_COST, 0.0)
-    _climb(search, DOUBT, DOSAGE_COST)
-    _climb(search, 0.0, DOSAGE_COST)
-    noise.learn(lattice, sites, search.bench.pile)
-    propagate(lattice)
-    _climb(search, 0.0, DOSAGE_COST)
-    sweep(lattice, search.bench, np.int64(EARLIER), final_dosage_cost, 0.0)
-    for site in range(len(kinds)):
-        false_chances[site] = sites.false_chances[site]
-
-
-@lean_step
-def _climb(search: Search, doubt: float, dosage_cost: float) -> None:
-    """Alternate the two kinds of move. The messages are left up to date."""
-    best, waited = -math.inf, 0
-    for _ in range(MOST_ROUNDS):
-        moves = 0
-        for number in range(1, SWEEPS + 1):
-            moves = sweep(search.lattice, search.bench, number % 2, dosage_cost, doubt)
-            if not moves:
+    bench = new_bench(genotypes, new_pile(lattice))
+    graph = swaps.new_graph(lattice, len(offsets) - 1)
+    grown, marks = clusters.new_clusters(graph), np.empty((2, len(kinds)), np.bool_)
+    noise.trust_as_usual(lattice, kinds, genotypes)
+    for doubt in (DOUBT, 0.0):
+        latest = best = -math.inf
+        best_round = 0
+        for round_ in range(MOST_ROUNDS):
+            for number in range(SWEEPS):
+                if not sweep(lattice, bench, number % 2, DOSAGE_COST, doubt):
+                    break
+            previous, latest = latest, propagate(lattice)
+            if latest > best + LEAST_SWAP_GAIN:
+                best, best_round = latest, round_
+            if abs(latest - previous) < LEAST_SWAP_GAIN or round_ == best_round + PATIENCE:
                 break
-        likelihood = propagate(search.lattice)
-        best, waited = (
-            max(best, likelihood),
-            0 if likelihood > best + LEAST_SWAP_GAIN else waited + 1,
-        )
-        if waited == PATIENCE or not _swap_clusters(search) + moves:
-            break
+            if not _swap_clusters(lattice, graph, grown, marks):
+                break
+
+    odds = np.empty((noise.pair_count(genotypes.shape[1]), len(kinds)), np.float64)
+    noise.learn(lattice, noise.new_noise(kinds, genotypes, odds, graph.is_usable), bench.pile)
+    propagate(lattice)
+    _swap_clusters(lattice, graph, grown, marks)
+
+    noise.trust_as_usual(lattice, kinds, genotypes)
+    propagate(lattice)
+    sweep(lattice, bench, LATER, DOSAGE_COST, 0.0)
+    sweep(lattice, bench, EARLIER, final_dosage_cost, 0.0)
 
 
 @lean_step
-def _swap_clusters(search: Search) -> int:
-    """Swap each pair of haplotypes wherever that gains. Returns how many pairs changed."""
-    lattice, alleles, pairs = search.lattice, search.lattice.alleles, 0
-    swaps.prepare(lattice, search.graph)
+def _swap_clusters(lattice: Lattice, graph: Graph, grown: Clusters, marks: Array) -> bool:
+    """Swap each pair of haplotypes wherever that gains, and keep the messages up to date."""
+    alleles, swapped, changed = lattice.alleles, marks[1], False
+    swaps.prepare(lattice, graph)
     for one in range(alleles.shape[1]):
         for other in range(one):
-            size = swaps.link(lattice, one, other, search.is_sound, search.graph)
-            if _choose_sites(search, size):
+            size = swaps.link(lattice, one, other, graph)
+            if _choose_sites(graph, size, grown, marks[0], swapped):
                 for site in range(len(alleles)):
-                    if search.marks[1, site]:
+                    if swapped[site]:
                         row = alleles[site]
                         row[one], row[other] = row[other], row[one]
                 propagate(lattice)
-                swaps.prepare(lattice, search.graph)
-                pairs += 1
-    return pairs
+                swaps.prepare(lattice, graph)
+                changed = True
+    return changed
 
 
 @lean_step
-def _choose_sites(search: Search, size: int) -> bool:
+def _choose_sites(graph: Graph, size: int, grown: Clusters, chosen: Array, swapped: Array) -> bool:
     """Grow clusters, swapping any on the way that gains. Single sites are left to the sweeps."""
-    for site in range(len(search.is_sound)):
-        search.marks[1, site] = False
-    clusters.plant(search.graph, size, search.clusters)
-    clusters.survey(search.clusters, size)
+    for site in range(len(swapped)):
+        swapped[site] = False
+    clusters.plant(graph, size, grown)
+    clusters.survey(grown, size)
     changed = False
     while size:
-        size = clusters.merge(search.clusters, size, 0.0)
-        clusters.survey(search.clusters, size)
-        while _swap_gainers(search.clusters, size, search.marks[0], search.marks[1]):
-            clusters.survey(search.clusters, size)
+        size = clusters.merge(grown, size, 0.0)
+        clusters.survey(grown, size)
+        while _swap_gainers(grown, size, chosen, swapped):
+            clusters.survey(grown, size)
             changed = True
     return changed
 
