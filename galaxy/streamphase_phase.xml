@@ -59,8 +59,8 @@
         </section>
         <section name="advanced" title="Advanced options">
             <expand macro="advanced_reading"/>
-            <param argument="--min-pq" type="integer" value="6" min="0" max="99" label="Lowest quality of a site's phase (PQ)" help="Sites below this stay unphased."/>
-            <param argument="--min-jq" type="integer" value="7" min="0" max="99" label="Lowest quality of a join (JQ)" help="A new phase set starts where the join is weaker."/>
+            <param argument="--min-pq" type="integer" value="9" min="0" max="99" label="Lowest quality of a site's phase (PQ)" help="Sites below this stay unphased."/>
+            <param argument="--min-jq" type="integer" value="6" min="0" max="99" label="Lowest quality of a join (JQ)" help="A new phase set starts where the join is weaker."/>
             <param argument="--distrust-genotypes" type="boolean" truevalue="--distrust-genotypes" falsevalue="" label="Let the reads change genotypes"/>
             <param argument="--ignore-filters" type="boolean" truevalue="--ignore-filters" falsevalue="" label="Trust calls whose FILTER is not PASS"/>
             <param argument="--seed" type="integer" value="0" min="0" max="4294967295" label="Random seed"/>

@@ -9,7 +9,7 @@ import pysam
 from streamphase.options import ScanOptions
 from streamphase.tagging.options import TagOptions
 from streamphase.tagging.run import haplotag
-from tests.builders import sam_text, snv, vcf_text
+from tests.builders import snv, vcf_text
 
 
 def phased(position, genotype="0|1", phase_set=7, **others):
@@ -19,14 +19,14 @@ def phased(position, genotype="0|1", phase_set=7, **others):
 def tag(lab, calls, *reads, reference=True, output="tagged.bam", **options):
     """Inputs are as for `Lab.phase`. Returns the output's path."""
 
-    def path(given, as_text):
-        given = as_text(given) if isinstance(given, list) else given
+    def path(given, build):
+        given = build(given) if isinstance(given, list) else given
         return lab.write(given) if isinstance(given, str | bytes) else given
 
     own = {key.name: options.pop(key.name) for key in fields(TagOptions) if key.name in options}
     haplotag(
         path(calls, vcf_text),
-        [path(part, sam_text) for part in reads],
+        [path(part, lab.bam) for part in reads],
         lab.folder / output,
         reference=lab.reference if reference is True else reference,
         scanning=replace(ScanOptions(threads=1), **options),

@@ -135,7 +135,7 @@ def test_a_contig_over_512_mb_gets_a_csi_index(lab):
     [
         ({"output": "out.cram", "reference": None}, "-r"),
         ({"output": "out.sam", "write_index": True}, "--write-index"),
-        ({"output": "input1.dat"}, "also an input"),
+        ({"output": "input0.dat"}, "also an input"),
     ],
 )
 def test_impossible_outputs_are_refused(lab, settings, message):
