@@ -44,8 +44,18 @@ class Observations(NamedTuple):
     def first_sites(self) -> Array:
         return self.sites[self.offsets[:-1]]
 
+    def distinct_sites(self) -> Array:
+        lowest = self.sites.min()
+        return np.flatnonzero(np.bincount(self.sites - lowest)) + lowest
+
+    def showing(self, is_wanted: Array) -> "Observations":
+        """The rows that show any of the wanted sites."""
+        return self.rows(np.logical_or.reduceat(is_wanted[self.sites], self.offsets[:-1]))
+
     def rows(self, wanted: Array) -> "Observations":
         """Some rows, by a mask or by their numbers."""
+        if wanted.dtype == np.bool_ and wanted.all():
+            return self
         lengths = self.lengths[wanted]
         picks = ranges(self.offsets[:-1][wanted], lengths)
         return Observations(offsets_of(lengths), *(cells.take(picks, axis=0) for cells in self[1:]))

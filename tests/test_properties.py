@@ -9,6 +9,7 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from streamphase.blocks import windows
 from streamphase.blocks.molecules import Rows, link_molecules
 from streamphase.contigs import FAR
 from streamphase.files import bgzf
@@ -127,7 +128,7 @@ def test_streamed_components_are_those_of_the_whole_matrix(mate_pairs, monkeypat
             np.flatnonzero(np.isin(labels, labels[closed.sites])).tolist() == closed.sites.tolist()
         )
         delivered[closed.sites] += 1
-        cells += len(closed.fragments.sites)
+        cells += sum(len(rows.sites) for rows in closed.chunks)
         assert delivered[linked & (positions < closed.settled)].all()
     assert delivered.tolist() == linked.tolist()
     assert cells == linked[whole.sites].sum()
@@ -164,6 +165,20 @@ def test_threads_and_batch_size_change_nothing(
     monkeypatch.setenv("STREAMPHASE_BATCH_BYTES", str(batch))
     done = run(data.calls, reads, "-t", threads, *(["-r", reference] if reference else []))
     assert records_of(done.stdout) == expected.records
+
+
+@pytest.mark.parametrize("batch", ["", "3000"])
+def test_a_long_block_solved_in_windows_has_the_same_phase(lab, data, monkeypatch, batch):
+    whole = lab.phase(data.calls, data.reads, reference=data.reference, min_pq=15, min_jq=15)
+    added, add = [], windows.Stitcher.add
+    monkeypatch.setattr(windows.Stitcher, "add", lambda *given: added.append(add(*given)))
+    monkeypatch.setattr(windows, "WINDOW_SITES", 4)
+    monkeypatch.setattr(windows, "MARGIN_SITES", 25)
+    monkeypatch.setenv("STREAMPHASE_BATCH_BYTES", batch)
+    windowed = lab.phase(data.calls, data.reads, reference=data.reference, min_pq=15, min_jq=15)
+    assert len(added) > 8
+    assert windowed.picture() == whole.picture()
+    assert windowed.values("PS") == whole.values("PS")
 
 
 def test_contig_order_changes_nothing(lab, data):

@@ -28,7 +28,8 @@ class Closed(NamedTuple):
     """Whole components of two or more sites."""
 
     sites: Array  # the contig's, ascending
-    fragments: Observations  # in order of their first sites
+    roots: Array  # for each of those, its component's first site
+    chunks: list[Observations]  # the fragments; one sample's are in order of their first sites
     settled: int  # every site before this position is in these, in earlier ones, or in none
 
 
@@ -48,8 +49,9 @@ class Assembler:
         self._positions = contig.sites["position"].copy()
         caps = DEPTH_PER_HAPLOTYPE * contig.sites["ploidy"].astype(np.int32)
         self._graph = _Graph(np.arange(count), np.arange(count), np.zeros(count, np.int32), caps)
-        self._nothing = Observations.none(contig.most_alleles)
-        self._waiting = self._unsettled = Rows(np.empty(0, LINK), self._nothing)
+        self._waiting = self._unsettled = Rows(
+            np.empty(0, LINK), Observations.none(contig.most_alleles)
+        )
         self._admitted: list[tuple[int, Observations]] = []  # each with its highest first site
         self._open_roots = np.empty(0, np.int64)
 
@@ -92,33 +94,25 @@ class Assembler:
         self._open_roots = roots[~is_closed]
         settled = int(self._positions[self._open_roots].min(initial=final))
         lowest = int(roots[is_closed].min(initial=FAR))
-        leaving, staying = [self._nothing], []
+        leaving, staying = [], []
         for highest, rows in self._admitted:
             if highest >= lowest:  # so the early parts of a long open block are never looked at
                 owners = self._roots(rows.first_sites)
                 last_sites = self._graph.last_sites[owners]
                 leaves = self._positions[last_sites] < final
-                leaving.append(_some(rows, leaves & (last_sites > owners)))
-                rows = _some(rows, ~leaves)
+                leaving.append(rows.rows(leaves & (last_sites > owners)))
+                rows = rows.rows(~leaves)
             if len(rows.sites):
                 staying.append((highest, rows))
         self._admitted = staying
-        fragments = Observations.joined(leaving)
-        return Closed(_distinct(fragments.sites), fragments, settled)
+        chunks = [rows for rows in leaving if len(rows.sites)]
+        sites = np.unique(np.concatenate([roots[:0], *(rows.distinct_sites() for rows in chunks)]))
+        return Closed(sites, self._roots(sites), chunks, settled)
 
     def _roots(self, sites: Array) -> Array:
         roots = sites.astype(np.int64)
         _replace_by_roots(self._graph.parents, roots)
         return roots
-
-
-def _some(rows: Observations, wanted: Array) -> Observations:
-    return rows if wanted.all() else rows.rows(wanted)
-
-
-def _distinct(sites: Array) -> Array:
-    lowest = sites.min(initial=np.iinfo(sites.dtype).max)
-    return np.flatnonzero(np.bincount(sites - lowest)) + lowest
 
 
 @kernel

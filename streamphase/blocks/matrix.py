@@ -52,8 +52,9 @@ def select_sites(block: Block, wanted: Array) -> Block:
     kept = wanted[block.sites]
     lengths = np.diff(offsets_of(kept)[block.offsets])
     # A link across dropped observations breaks if an odd number of the links on the way do.
-    held = np.cumsum(np.log(np.maximum(1 - 2 * block.breaks.astype(np.float64), 1e-9)))[kept]
-    breaks = -np.expm1(np.diff(held, prepend=0)) / 2
+    places = np.flatnonzero(kept)
+    holds = 1 - 2 * block.breaks[: places.max(initial=-1) + 1].astype(np.float64)
+    breaks = (1 - np.multiply.reduceat(holds, np.append(0, places + 1)[:-1])) / 2
     return Block(
         genotypes=block.genotypes[wanted],
         kinds=block.kinds[wanted],

@@ -1,13 +1,17 @@
 """What travels to a worker and back: many closed components at once."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamphase.blocks.assembler import Closed
 from streamphase.blocks.matrix import select_sites
+from streamphase.blocks.windows import Stitcher, Window, cut_into_windows, is_long
 from streamphase.calls import ContigCalls
 from streamphase.model import Array, Block, Verdict
+from streamphase.observations import Observations
 from streamphase.options import SolveOptions
 from streamphase.solving import Proofs, solve_matrix
 
@@ -24,21 +28,68 @@ class Solved(NamedTuple):
     proofs: Proofs
 
 
-def bundle(calls: ContigCalls, closed: Closed) -> list[Part]:
-    sites, rows = closed.sites, closed.fragments
+# Queues a call for the pool, and what is to be done here with its result, in the order given.
+Submit = Callable[[Callable[[], Any], Callable[[Any], None]], None]
+
+
+def solve_closed(
+    submit: Submit,
+    options: SolveOptions,
+    calls: ContigCalls,
+    closed: Closed,
+    then: Callable[[Solved], None],
+) -> None:
+    """Queue the components: the very long ones window by window, and the rest as one bundle."""
+
+    def queue(sites: Array, take: Callable[[Solved], None]) -> None:
+        submit(functools.partial(solve_bundle, options, bundle(calls, sites, closed.chunks)), take)
+
+    def stitch(stitcher: Stitcher, window: Window, solved: Solved) -> None:
+        stitcher.add(window, solved.verdicts[0][1])
+
+    def finish(solved: Solved) -> None:
+        solved.verdicts.extend((sites, stitcher.verdict()) for sites, stitcher in stitchers)
+        then(solved)
+
+    stitchers, is_short = [], np.ones(len(closed.sites), np.bool_)
+    # The papers' solvers are given whole blocks, as their results and proofs are about those.
+    for members in _long_diploid_blocks(calls, closed) if options.solver == "likelihood" else ():
+        sites, is_short[members] = closed.sites[members], False
+        stitchers.append((sites, stitcher := Stitcher(len(sites))))
+        for window in cut_into_windows(len(sites)):
+            queue(sites[window.padded], functools.partial(stitch, stitcher, window))
+    queue(closed.sites[is_short], finish)
+
+
+def _long_diploid_blocks(calls: ContigCalls, closed: Closed) -> Iterator[Array]:
+    if is_long(len(closed.sites)):
+        for root, size in zip(*np.unique(closed.roots, return_counts=True), strict=True):
+            if is_long(size):
+                members = np.flatnonzero(closed.roots == root)
+                if (calls.sites["ploidy"][closed.sites[members]] == 2).all():
+                    yield members
+
+
+def bundle(calls: ContigCalls, sites: Array, chunks: Sequence[Observations]) -> list[Part]:
+    """The matrices of some sites, in ascending order, from the fragments that show them."""
     if not len(sites):
         return []
-    numbers = np.empty(sites[-1] - sites[0] + 1, np.int32)
-    numbers[sites - sites[0]] = np.arange(len(sites))
-    ploidies, kinds = calls.sites["ploidy"][sites], calls.sites["kind"][sites]
-    untyped = np.empty((len(sites), 0), np.int8)
-    whole = Block(untyped, kinds, rows.offsets, numbers[rows.sites - sites[0]], *rows[2:])
+    is_wanted = np.zeros(len(calls.sites), np.bool_)
+    is_wanted[sites] = True
+    near = (c for c in chunks if c.sites.min() <= sites[-1] and c.sites.max() >= sites[0])
+    rows = Observations.joined([chunk.showing(is_wanted) for chunk in near])
+    columns = rows.distinct_sites()
+    numbers = np.empty(columns[-1] - columns[0] + 1, np.int32)
+    numbers[columns - columns[0]] = np.arange(len(columns))
+    ploidies = np.where(is_wanted[columns], calls.sites["ploidy"][columns], 0)
+    untyped, kinds = np.empty((len(columns), 0), np.int8), calls.sites["kind"][columns]
+    whole = Block(untyped, kinds, rows.offsets, numbers[rows.sites - columns[0]], *rows[2:])
     parts = []
-    for ploidy in np.flatnonzero(np.bincount(ploidies)).tolist():
+    for ploidy in np.unique(ploidies[ploidies > 0]).tolist():
         wanted = ploidies == ploidy
         matrix = whole if wanted.all() else select_sites(whole, wanted)
-        genotypes = calls.genotypes(sites[wanted], ploidy)
-        parts.append(Part(sites[wanted], matrix._replace(genotypes=genotypes)))
+        genotypes = calls.genotypes(columns[wanted], ploidy)
+        parts.append(Part(columns[wanted], matrix._replace(genotypes=genotypes)))
     return parts
 
 

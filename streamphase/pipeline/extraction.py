@@ -41,7 +41,9 @@ def extract_fragments(
         with open_output(output) as stream:
             held: list[Observations] = []  # closed, but after the start of one that is open
             for contig, closed, _ in filter(None, Closing(inputs).steps()):
-                rows = Observations.joined([*held, closed.fragments])
+                if not (held or closed.chunks):
+                    continue
+                rows = Observations.joined([*held, *closed.chunks])
                 order = np.argsort(rows.first_sites, kind="stable")
                 is_due = contig.calls.sites["position"][rows.first_sites[order]] < closed.settled
                 held = [] if is_due.all() else [rows.rows(order[~is_due])]

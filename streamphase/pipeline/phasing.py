@@ -15,7 +15,7 @@ from streamphase.flow import Threads, usable_cpus
 from streamphase.model import Kind, Outcome
 from streamphase.options import Options
 from streamphase.outputs import check_outputs
-from streamphase.pipeline.bundles import Solved, bundle, rehearsal, solve_bundle
+from streamphase.pipeline.bundles import Solved, rehearsal, solve_bundle, solve_closed
 from streamphase.pipeline.closing import Closing, OpenContig, Step
 from streamphase.pipeline.extras import Extras
 from streamphase.pipeline.inputs import Inputs, open_inputs
@@ -108,13 +108,10 @@ class _Phasing:
         self._writer.finish()
 
     def _submit(self, step: Step) -> None:
-        parts = bundle(step.contig.calls, step.closed)
         if self._relatives:
-            self._relatives.note_bundle(step.contig.calls, parts)
-        self._pool.submit(
-            functools.partial(solve_bundle, self._options, parts),
-            functools.partial(self._settle, step.contig, step.closed.settled),
-        )
+            self._relatives.note_closed(step.contig.calls, step.closed)
+        settle = functools.partial(self._settle, step.contig, step.closed.settled)
+        solve_closed(self._pool.submit, self._options, step.contig.calls, step.closed, settle)
 
     def _collect(self, wait_for_all: bool) -> None:
         for take, result in self._pool.results(wait_for_all=wait_for_all):

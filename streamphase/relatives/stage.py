@@ -4,18 +4,18 @@ family's are then combined in the pool."""
 import functools
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from streamphase.blocks.assembler import Closed
 from streamphase.blocks.matrix import select_sites
 from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig, some_names
 from streamphase.model import Array, Outcome, Verdict
 from streamphase.options import Options, SolveOptions
-from streamphase.pipeline.bundles import Part, Solved, solve_bundle
+from streamphase.pipeline.bundles import Solved, Submit, bundle, solve_closed
 from streamphase.pipeline.inputs import Inputs
 from streamphase.relatives.combine import Combined, Task, combine
 from streamphase.relatives.family import ReadPhase, rows_of, tabulate
@@ -26,9 +26,6 @@ from streamphase.variants.catalog import Catalog
 from streamphase.variants.results import ContigResults
 
 logger = logging.getLogger(__name__)
-
-# Queues a call for the pool, and what is to be done here with its result, in the order given.
-Submit = Callable[[Callable[[], Any], Callable[[Any], None]], None]
 
 JOINT_GRAPH_SOLVERS = ("compass", "compass-mec")
 
@@ -66,14 +63,16 @@ class Relatives:
             self._by_graph = phased - relationships.kin.keys()
         self._warn_of_unusable(inputs)
 
-    def note_bundle(self, calls: ContigCalls, parts: Sequence[Part]) -> None:
-        """Take what the families need of a bundle that is on its way to the pool."""
+    def note_closed(self, calls: ContigCalls, closed: Closed) -> None:
+        """Take what the families need of components that are on their way to the pool."""
         held = self._holding(calls)
-        parts = [part for part in parts if part.matrix.ploidy == 2]
         if self._lenient != self._options:
-            solve = functools.partial(solve_bundle, self._lenient, parts)
-            self._submit(solve, functools.partial(_copy_in, held.evidence))
-        for sites, matrix in parts if self._relationships.tracts_on(calls.name) else ():
+            keep = functools.partial(_copy_in, held.evidence)
+            solve_closed(self._submit, self._lenient, calls, closed, keep)
+        if not (self._by_graph and self._relationships.tracts_on(calls.name)):
+            return
+        diploid = closed.sites[calls.sites["ploidy"][closed.sites] == 2]
+        for sites, matrix in bundle(calls, diploid, closed.chunks):
             owners = calls.sites["sample"][sites]
             for number in {self._numbers[name] for name in self._by_graph} & set(owners.tolist()):
                 own = sites[owners == number], select_sites(matrix, owners == number)
