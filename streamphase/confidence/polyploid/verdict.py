@@ -36,7 +36,7 @@ class Rivals(NamedTuple):
 def assess(block: Block, haplotypes: Array, min_pq: int, min_jq: int) -> Verdict:
     small = np.empty((3, block.site_count), np.uint8)
     verdict = Verdict(haplotypes, np.empty(block.site_count, np.int32), *small)
-    _judge(*weigh_rivals(block, haplotypes, min_jq), min_pq, min_jq, *verdict)
+    _judge(*weigh_rivals(block, haplotypes, min_jq), min_pq, min_jq, verdict)
     return verdict
 
 
@@ -89,18 +89,8 @@ def _weigh_rivals(
 
 @kernel
 def _judge(
-    distances: Array,
-    losses: Array,
-    swap_odds: Array,
-    min_pq: int,
-    min_jq: int,
-    haplotypes: Array,
-    phase_sets: Array,
-    pq: Array,
-    jq: Array,
-    outcomes: Array,
+    distances: Array, losses: Array, swap_odds: Array, min_pq: int, min_jq: int, verdict: Verdict
 ) -> None:
-    verdict = Verdict(haplotypes, phase_sets, pq, jq, outcomes)
     found = strands.find_strands(distances, losses, least_loss(min_jq))
     _judge_sites(swap_odds, found, min_pq, verdict)
     sets.assemble(found, sets.new_sets(found), min_jq, verdict)
