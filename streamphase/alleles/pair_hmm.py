@@ -15,7 +15,7 @@ from streamphase.bytewise import ANY_BASE, unsigned
 from streamphase.jit import lean_step
 from streamphase.model import Array
 
-BAND = 2  # diagonals beyond those between the two corners
+FLANK_PER_DIAGONAL = 3  # the band reaches past the two corners, and further for noisy reads
 IMPOSSIBLE = -1e9
 # The next base of an insertion repeats the last one more often than chance would have it.
 _REPEATED, _NOT_REPEATED, _RANDOM = 0.55, 0.15, 0.25
@@ -50,10 +50,11 @@ class Piece(NamedTuple):
 @lean_step
 def log_likelihood(piece: Piece, columns: Array, size: int, model: ErrorModel) -> float:
     """ln P(piece | the haplotype in columns[1:size + 1]["base"])"""
-    low, high = min(0, size - piece.length) - BAND, max(0, size - piece.length) + BAND
+    band = model.flank // FLANK_PER_DIAGONAL
+    low, high = min(0, size - piece.length) - band, max(0, size - piece.length) + band
     if piece.open_left or piece.open_right:
         centre = size - piece.length if piece.open_left else 0
-        low, high = centre - BAND - piece.spread, centre + BAND + piece.spread
+        low, high = centre - band - piece.spread, centre + band + piece.spread
     _set_transitions(columns, size, model)
     _first_row(piece, columns, max(low, 0), min(high, size), model)
     total = 0.0

@@ -58,6 +58,7 @@ def realign(
     index: int,
     reference: Sequence,
     model: ErrorModel,
+    must_span: bool,
     space: Workspace,
     scores: Array,
 ) -> bool:
@@ -68,7 +69,10 @@ def realign(
         return False
     left, right = windows.left_edge(read, segment, start), windows.right_edge(read, segment, end)
     length = right.query - left.query
-    if (left.is_open and right.is_open) or not 0 < length <= end - start + MAX_EXCESS:
+    if (
+        left.is_open + right.is_open > (0 if must_span else 1)
+        or not 0 < length <= end - start + MAX_EXCESS
+    ):
         return False
     # On an open side the haplotypes run on, so that the shortest still holds the whole piece.
     spread = _longest_gap(table, call)

@@ -17,6 +17,7 @@ from streamphase.observations import BREAK_AT_JUMP, BREAK_IN_ALIGNMENT, Observat
 
 # An SNV is read straight from the alignment if no gap is this near, and no mismatch that near.
 GAPLESS, MATCHING = 5, 2
+GUESSED_INDEL_WEIGHT = 0.6  # without a reference, the read's own errors distort the repeat
 LEAST_EVIDENCE = 0.2  # nats between the best allele and the worst; with less, no observation
 
 
@@ -133,22 +134,21 @@ def _in_intron(read: Read, index: int, position: int) -> bool:
 def _observe(
     read: Read, segment: int, index: int, context: _Context, space: Workspace, scores: Array
 ) -> bool:
-    table, reference = context.table, context.reference
+    table, reference, weight = context.table, context.reference, 1.0
     call = table.calls[index]
-    if not (
-        _is_clean(read, segment, call, context) and _read_base(read, segment, call, context, scores)
-    ):
-        if not context.has_reference:
-            reference = Sequence(reference.codes, windows.limits(call)[0])
-            _stand_in(read, segment, table, index, reference)
-        if not (
-            realignment.realign(
-                read, segment, table, index, reference, context.model, space, scores
-            )
-            or _read_base(read, segment, call, context, scores)
-        ):
-            return False
-    return _normalise(scores, call["allele_count"] + 0)
+    is_clean = _is_clean(read, segment, call, context)
+    if is_clean and _read_base(read, segment, call, context, scores):
+        return _normalise(scores, call["allele_count"] + 0, weight)
+    # Without a reference, only a read that spans an indel's repeat can tell where that ends.
+    is_guess = not context.has_reference and call["kind"] & Kind.INDEL != 0
+    if not context.has_reference:
+        reference = Sequence(reference.codes, windows.limits(call)[0])
+        _stand_in(read, segment, table, index, reference)
+        weight = GUESSED_INDEL_WEIGHT if is_guess else weight
+    is_seen = realignment.realign(
+        read, segment, table, index, reference, context.model, is_guess, space, scores
+    ) or _read_base(read, segment, call, context, scores)
+    return is_seen and _normalise(scores, call["allele_count"] + 0, weight)
 
 
 @lean_step
@@ -201,10 +201,11 @@ def _stand_in(read: Read, segment: int, table: CallTable, index: int, guess: Seq
 
 
 @lean_step
-def _normalise(scores: Array, count: int) -> bool:
+def _normalise(scores: Array, count: int, weight: float) -> bool:
     best = worst = scores[0]
     for allele in range(1, count):
         best, worst = max(best, scores[allele]), min(worst, scores[allele])
     for allele in range(len(scores)):
-        scores[allele] = max(scores[allele] - best, SCORE_FLOOR) if allele < count else SCORE_FLOOR
-    return best - worst >= LEAST_EVIDENCE
+        score = weight * (scores[allele] - best) if allele < count else SCORE_FLOOR
+        scores[allele] = max(score, SCORE_FLOOR)
+    return weight * (best - worst) >= LEAST_EVIDENCE
