@@ -124,7 +124,7 @@ def test_samples_and_contigs_are_chosen(tmp_path):
     chosen = file_statistics(path, samples=["=b"], chromosomes=["2"])
     rows = [line.split("\t")[:5] for line in tables.statistics_tsv(chosen, "a\tb")][1:]
     assert rows == [["'=b", contig, r"a\tb", "2", "2"] for contig in ("chr2", "ALL")]
-    with pytest.raises(UsageError, match="'c'.*'a', '=b'"):
+    with pytest.raises(UsageError, match=r"'c'.*'a', '=b'"):
         file_statistics(path, samples=["c"])
 
 

@@ -18,7 +18,13 @@ def answer(extra):
     return constant() + extra
 """
 CALLEE = "from streamphase.jit import step\n\n@step\ndef constant():\n    return {}\n"
-MAIN = "import logging; logging.basicConfig(level=20); from streamphase.caller import *; print(answer(1))"
+MAIN = """
+import logging
+from streamphase.caller import answer
+
+logging.basicConfig(level="INFO")
+print(answer(1))
+"""
 
 
 @pytest.fixture

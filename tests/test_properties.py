@@ -18,7 +18,7 @@ from streamphase.options import ScanOptions
 from streamphase.pipeline.closing import Closing
 from streamphase.pipeline.inputs import open_inputs
 from streamphase.pipeline.scanner import Scanner
-from streamphase.reads.alignments import ReadGroups, select_alignments
+from streamphase.reads.alignments import Filter, ReadGroups, select_alignments
 from streamphase.reads.stream import ReadStream
 from streamphase.simulate.reads import Recipe, simulate_reads
 from tests.builders import GENOME, Read, convert, records_of, run, sam_text, snv, vcf_text
@@ -71,7 +71,9 @@ def test_the_scanner_agrees_with_pysam(lab, seed, as_bam):
 
     with ReadStream(path, Threads(), None, None) as stream:
         groups = ReadGroups.of({"a": 0, "b": 1}, 0)
-        found = np.concatenate([select_alignments("", b, groups, 20)[0] for b in stream.batches()])
+        found = np.concatenate(
+            [select_alignments("", b, groups, Filter(20))[0] for b in stream.batches()]
+        )
     assert found[["start", "end", "length", "operations", "sample"]].tolist() == [
         (
             r.reference_start,

@@ -4,6 +4,7 @@ A block can span a chromosome. Solved whole, it would keep one worker busy and t
 with memory to match. Reads reach only so far, so a window with wide margins finds the same phase.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def cut_into_windows(site_count: int) -> list[Window]:
     bounds = np.linspace(0, site_count, site_count // WINDOW_SITES + 1).astype(int).tolist()
     return [
         Window(slice(start, end), slice(max(start - MARGIN_SITES, 0), end + MARGIN_SITES))
-        for start, end in zip(bounds[:-1], bounds[1:], strict=True)
+        for start, end in pairwise(bounds)
     ]
 
 

@@ -59,13 +59,13 @@ def is_bgzf(source: Source) -> bool:
 
 def inflate(source: Source, threads: Threads) -> Chunks:
     """The content of the rest of a BGZF file, with every CRC and the end marker checked."""
-    return threads.map(functools.partial(_inflate_batch, source.name), _batches(source))
+    return threads.map(functools.partial(_inflate_batch, source.name), _batches(source, threads))
 
 
-def _batches(source: Source) -> Iterator[Blocks | None]:
+def _batches(source: Source, threads: Threads) -> Iterator[Blocks | None]:
     rest, ended, offset = NO_BYTES, False, source.consumed
     bounds = np.zeros((1024, 2), np.int64)
-    for chunk in source.chunks():
+    for chunk in source.chunks_ahead(threads):
         if chunk is None:
             yield None
             continue

@@ -109,7 +109,7 @@ def _inflated(source: Source, threads: Threads) -> Chunks:
                 f"{source.name} is compressed with {program}; unpack it, or pipe it in"
             )
     if not magic.startswith(GZIP_MAGIC):
-        return source.chunks()
+        return source.chunks_ahead(threads)
     return bgzf.inflate(source, threads) if bgzf.is_bgzf(source) else _gunzip(source)
 
 

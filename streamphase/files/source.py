@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import os
 import select
 import stat
@@ -13,6 +14,7 @@ from typing import IO, Self
 import numpy as np
 
 from streamphase.errors import InputError
+from streamphase.flow import Threads
 from streamphase.model import Array
 from streamphase.outputs import STANDARD_STREAM, StrPath
 from streamphase.spool import explaining_a_full_disk
@@ -106,6 +108,21 @@ class Source:
         size = chunk_bytes()
         while (count := self.read_into(buffer := with_headroom(size))) != 0:
             yield None if count is None else buffer[:count]
+
+    def chunks_ahead(self, threads: Threads) -> Chunks:
+        """`chunks`, but those of a regular file are read in the threads."""
+        if not self.size:
+            return self.chunks()
+        offsets = range(self._start + self.consumed, self.size, chunk_bytes())
+        return threads.map(functools.partial(self._read_at, offsets), offsets)
+
+    def _read_at(self, offsets: range, offset: int) -> Array:
+        chunk, filled = with_headroom(offsets.step)[: offsets.stop - offset], 0
+        while filled < len(chunk):
+            if not (count := os.preadv(self.descriptor, [chunk[filled:].data], offset + filled)):
+                raise InputError(f"{self.name} became shorter while it was being read")
+            filled += count
+        return chunk
 
     def _record(self, data: bytes | memoryview) -> None:
         if self.copy:

@@ -38,8 +38,8 @@ class Extras:
 
     def listen(self, inputs: Inputs, sink: Sink) -> Sink:
         if self._second_pass:
-            sink = self._second_pass.listen(inputs, sink)
-        if self._stats or self._report:
+            self._second_pass.check(inputs)
+        if self._second_pass or self._stats or self._report:
             sink = self._copy = self._stack.enter_context(CopyingSink(sink, inputs.threads))
         return sink
 
@@ -51,7 +51,8 @@ class Extras:
         for stream in filter(None, (self._summary, self._stats, self._report)):
             stream.flush()  # a full disk must show before any output takes its name
         if self._second_pass:
-            logger.info(self._second_pass.run(inputs, self._job.command).to_text())
+            tagged = self._second_pass.run(inputs, self._copy.rewound(), self._job.command)
+            logger.info(tagged.to_text())
 
     def _describe(self, inputs: Inputs, summary: Summary) -> None:
         from streamphase.evaluate import stats, tables

@@ -17,7 +17,7 @@ from streamphase.contigs import match_contig
 from streamphase.model import Array
 from streamphase.observations import Observations
 from streamphase.pipeline.inputs import Inputs, ReadFile, no_contig_matches
-from streamphase.reads.alignments import Use, select_alignments
+from streamphase.reads.alignments import Filter, Use, select_alignments
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
 from streamphase.reads.stream import Batches
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 # The error model is refitted at the start of each stretch of a contig, with the first reads there:
 # until they hold so many bases, or start so far from the first of them.
-SAMPLE_BASES, SAMPLE_SPAN = 300_000, 50_000
+SAMPLE_BASES, SAMPLE_SPAN = 300_000, 20_000
 _TRANSLATION = BASE_CODES.tobytes()
 
 
@@ -98,31 +98,36 @@ class _Calibrator:
 
 
 class Scanner:
-    def __init__(self, inputs: Inputs, file: ReadFile) -> None:
+    def __init__(self, inputs: Inputs, file: ReadFile, keep_duplicates: bool = False) -> None:
         self.name = file.stream.name
         self.uses = np.zeros(len(Use), np.int64)
         self.technologies: Counter[str] = Counter()
         self._inputs, self._file = inputs, file
+        self._filter = Filter(inputs.options.mapq, keep_duplicates)
+        self._contig: str | None = None  # that the stream has reached
         self._declared = {name for name, _ in file.stream.header.contigs}
         self._matched: dict[str, str] = {}  # the VCF's name: the reads'
         self._unmatched: list[str] = []
         self._noted_alias = False
 
     def scored(self) -> Iterator[Scored | None]:
-        for result in self._inputs.threads.map(
-            self._score, self.tasks(self._file.stream.batches())
-        ):
+        reported = None
+        tasks = self.tasks(self._file.stream.batches())
+        for result in self._inputs.threads.map(self._score, tasks):
             if result is None:
+                if reported != self._contig:  # its reads are held back, but the last one has ended
+                    yield Scored(None, 0)
                 yield None
                 continue
-            scored, uses = result
+            contig, scored, uses = result
             self.uses += uses
-            if scored:
+            if contig is not None:
+                reported = contig
                 yield scored
 
     def select(self, batch: RecordBatch) -> tuple[Array, Array]:
-        mapq, regions = self._inputs.options.mapq, self._inputs.catalog.source.regions
-        alignments, uses = select_alignments(self.name, batch, self._file.groups, mapq)
+        regions = self._inputs.catalog.source.regions
+        alignments, uses = select_alignments(self.name, batch, self._file.groups, self._filter)
         if regions and batch.contig is not None:
             inside = regions.overlap(batch.contig, alignments["start"], alignments["end"])
             alignments = alignments[inside]
@@ -147,15 +152,15 @@ class Scanner:
 
     def tasks(self, batches: Batches) -> Iterator[Task | None]:
         """Every batch, in order, with what `observe` needs for it."""
-        contig, calibrator = None, None
+        calibrator = None
         for batch in batches:
             if batch is None:
                 yield None
                 continue
-            if calibrator and batch.contig != contig:
+            if calibrator and batch.contig != self._contig:
                 yield from calibrator.release()
-            if batch.contig is not None and batch.contig != contig:
-                contig, calls = batch.contig, self._calls_on(batch.contig)
+            if batch.contig is not None and batch.contig != self._contig:
+                self._contig, calls = batch.contig, self._calls_on(batch.contig)
                 calibrator = calls and _Calibrator(self, calls)
             if calibrator and batch.contig is not None:
                 yield from calibrator.add(batch)
@@ -196,7 +201,7 @@ class Scanner:
         if self._inputs.called_contigs and not self._inputs.catalog.source.regions:
             raise no_contig_matches(self._inputs, self.name, self._unmatched)
 
-    def _score(self, task: Task) -> tuple[Scored | None, Array]:
+    def _score(self, task: Task) -> tuple[str | None, Scored, Array]:
         """Runs in any thread."""
         batch, calls, _ = task
         alignments, uses = self.select(batch)
@@ -206,7 +211,7 @@ class Scanner:
             scored = scored._replace(rows=Rows(links, seen.observations), misfits=seen.misfits)
             used = len(links)
         _keep_only(uses, used, Use.NO_SITE)
-        return None if batch.contig is None else scored, uses
+        return batch.contig, scored, uses
 
 
 def _keep_only(uses: Array, used: int, reason: Use) -> None:

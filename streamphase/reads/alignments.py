@@ -53,6 +53,11 @@ _EXPLANATIONS = {
 }
 
 
+class Filter(NamedTuple):
+    min_mapq: int
+    duplicates: bool = False
+
+
 class ReadGroups(NamedTuple):
     """Which sample the reads of each read group belong to."""
 
@@ -79,12 +84,12 @@ def _hash_name(name: Array) -> int:
 
 
 def select_alignments(
-    name: str, batch: RecordBatch, groups: ReadGroups, min_mapq: int
+    name: str, batch: RecordBatch, groups: ReadGroups, wanted: Filter
 ) -> tuple[Array, Array]:
     """The usable alignments of a batch, as ALIGNMENT rows, and the count of records by `Use`."""
     alignments = np.empty(len(batch.offsets), ALIGNMENT)
     uses = np.zeros(len(Use), np.int64)
-    if fault := _select(batch.data, batch.offsets, groups, min_mapq, alignments, uses):
+    if fault := _select(batch.data, batch.offsets, groups, wanted, alignments, uses):
         culprit = layout.read_name(batch.data, batch.offsets[uses.sum()])
         raise InputError(f"{name}: read {culprit} cannot be used: {_EXPLANATIONS[fault]}")
     return alignments[: uses[Use.USED]], uses
@@ -92,10 +97,10 @@ def select_alignments(
 
 @kernel
 def _select(
-    data: Array, records: Array, groups: ReadGroups, min_mapq: int, alignments: Array, uses: Array
+    data: Array, records: Array, groups: ReadGroups, wanted: Filter, alignments: Array, uses: Array
 ) -> int:
     for record in records:
-        use = _judge_fields(data, record, min_mapq)
+        use = _judge_fields(data, record, wanted)
         if use == Use.USED:
             alignment = alignments[uses[use]]
             use = _find_sample(data, record, groups, alignment)
@@ -108,18 +113,18 @@ def _select(
 
 
 @lean_step
-def _judge_fields(data: Array, record: int, min_mapq: int) -> int:
+def _judge_fields(data: Array, record: int, wanted: Filter) -> int:
     flag = read_u16(data, record + layout.FLAG)
     placed = read_i32(data, record + layout.CONTIG) | read_i32(data, record + layout.POSITION) >= 0
     if flag & Flag.UNMAPPED or not placed or not read_u16(data, record + layout.OPERATION_COUNT):
         return Use.UNMAPPED.value
     if flag & Flag.SECONDARY:
         return Use.SECONDARY.value
-    if flag & Flag.DUPLICATE:
+    if flag & Flag.DUPLICATE and not wanted.duplicates:
         return Use.DUPLICATE.value
     if flag & Flag.QC_FAILED:
         return Use.QC_FAILED.value
-    if data[record + layout.MAPQ] < min_mapq:
+    if data[record + layout.MAPQ] < wanted.min_mapq:
         return Use.LOW_MAPQ.value
     if not read_u32(data, record + layout.READ_LENGTH):
         return Use.NO_SEQUENCE.value

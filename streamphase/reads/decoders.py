@@ -4,8 +4,9 @@ import abc
 import contextlib
 import os
 import re
+import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Self
 
 import numpy as np
@@ -15,10 +16,12 @@ from streamphase.errors import InputError, StreamphaseError
 from streamphase.files.content import Content
 from streamphase.files.source import Chunks, Source
 from streamphase.reads.helper import Helper
+from streamphase.spool import explaining_a_full_disk
 
 CRAM_MAGIC = b"CRAM"
 _ABOUT_THE_REFERENCE = re.compile(r"reference|md5", re.IGNORECASE)
 _UNKNOWN_CONTIG = re.compile(r'unrecognized (?:mate )?reference name (".*");')
+_LAST = 2**31 - 1  # position
 _EXIT_SECONDS = 2  # for a helper that has closed its output to finish saying why
 
 
@@ -87,22 +90,44 @@ class CramDecoder(Decoder):
         reference: str | None,
         threads: int,
         index: str | None = None,
-        regions: Sequence[str] = (),
+        regions: Sequence[tuple[str, int, int]] = (),
     ) -> None:
         self._has_reference = reference is not None
         arguments = ["-T", reference] if reference else []
-        arguments += ["-M", "-X", "--", source.name, index, *regions] if index else ["-"]
+        files = contextlib.ExitStack()
+        if index:  # as BED, the regions can be any number, and their names can hold colons
+            bed = files.enter_context(_bed_file(regions))
+            arguments += ["-M", "-L", bed, "-X", "--", source.name, index]
+        else:
+            arguments += ["-"]
         if source.size is not None:
             source.seek(0)
         # A pipe's first bytes have been read to tell its format, so it cannot be handed over.
         given = source.chunks() if source.size is None else source.descriptor
-        super().__init__(source.name, arguments, threads, given)
+        with files:
+            super().__init__(source.name, arguments, threads, given)
+            self._resources.push(files.pop_all())
+
+    def check(self) -> None:
+        super().check()
+        # htslib only warns, although the file may have lost any number of reads.
+        if any("EOF marker is absent" in message for message in self._helper.messages()):
+            raise InputError(f"{self._name} is cut short: its end-of-file marker is missing")
 
     def _explain(self, said: list[str]) -> str:
         if any(map(_ABOUT_THE_REFERENCE.search, said)):
             need = "another reference" if self._has_reference else "its reference"
             return f"is CRAM and needs {need}; give the one it was written with, with -r"
         return f"cannot be decoded as CRAM: {said[0]}"
+
+
+@contextlib.contextmanager
+def _bed_file(regions: Sequence[tuple[str, int, int]]) -> Iterator[str]:
+    with tempfile.NamedTemporaryFile("w", suffix=".bed", errors="surrogateescape") as bed:
+        with explaining_a_full_disk():
+            bed.writelines(f"{name}\t{start}\t{min(end, _LAST)}\n" for name, start, end in regions)
+            bed.flush()
+        yield bed.name
 
 
 class SamDecoder(Decoder):

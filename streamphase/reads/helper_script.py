@@ -15,6 +15,3 @@ if __name__ == "__main__":
         pysam.view(*sys.argv[1:], catch_stdout=False)
     except SamtoolsError as error:
         sys.exit(str(error.value).partition("stderr=")[2])
-    # htslib only warns of this, although the file may have lost any number of reads.
-    if "EOF marker is absent" in str(pysam.view.get_messages()):
-        sys.exit("its end-of-file marker is missing, so it is cut short")

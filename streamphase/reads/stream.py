@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from streamphase.contigs import FAR, Regions
+from streamphase.contigs import Regions
 from streamphase.errors import InputError, UsageError
 from streamphase.files import bgzf
 from streamphase.files.content import Content
@@ -87,7 +87,7 @@ class ReadStream:
         """Read the header."""
         source = self.source
         if self._is_cram:
-            regions = [_region_text(*region[1:]) for region in self._wanted()] if index else []
+            regions = [region[1:] for region in self._wanted()] if index else []
             decoder = CramDecoder(source, self._reference, self._threads.count, index, regions)
             self._decoder = self._resources.enter_context(decoder)
             source = decoder.output
@@ -168,7 +168,3 @@ class ReadStream:
                 if last < len(batch.positions):
                     break
             sent[contig] = end
-
-
-def _region_text(contig: str, start: int, end: int) -> str:
-    return f"{{{contig}}}:{start + 1}" + (f"-{end}" if end < FAR else "")

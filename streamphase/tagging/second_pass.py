@@ -19,13 +19,11 @@ from streamphase.tagging.run import contig_lengths, tag_inputs
 from streamphase.tagging.sink import choose_destination
 from streamphase.tagging.tally import TagSummary
 from streamphase.variants.catalog import Catalog
-from streamphase.variants.copy import CopyingSink
-from streamphase.variants.sink import Sink
 from streamphase.variants.source import CallSource
 
 
 class SecondPass:
-    """Phase with `reads`, write to the sink that `listen` returns, and then call `run`."""
+    """Phase with `reads`, and then call `run` with a copy of the phased calls."""
 
     def __init__(
         self, output: StrPath, reads: Sequence[StrPath], has_reference: bool, write_index: bool
@@ -41,20 +39,18 @@ class SecondPass:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def listen(self, inputs: Inputs, sink: Sink) -> Sink:
-        """Also refuses, before the phasing, headers that the output could not be given."""
+    def check(self, inputs: Inputs) -> None:
+        """Refuse, before the phasing, headers that the output could not be given."""
         for file in inputs.files:
             contig_lengths(inputs, file.stream)
         combine([file.stream for file in inputs.files], command="")
-        self._copy = self._resources.enter_context(CopyingSink(sink, inputs.threads))
-        return self._copy
 
-    def run(self, inputs: Inputs, command: str) -> TagSummary:
+    def run(self, inputs: Inputs, phased: str, command: str) -> TagSummary:
         """With the samples, the reference and the options of the first pass."""
         threads, options = inputs.threads, inputs.options
         fasta = inputs.reference.path if inputs.reference else None
         with contextlib.ExitStack() as stack:
-            source = stack.enter_context(CallSource(self._copy.rewound(), threads))
+            source = stack.enter_context(CallSource(phased, threads))
             source.regions = inputs.catalog.source.regions
             catalog = Catalog(source, inputs.catalog.samples, inputs.spool, options)
             streams = (ReadStream(path, threads, fasta, source.regions) for path in self.reads)

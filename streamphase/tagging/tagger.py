@@ -1,6 +1,5 @@
 """One file's records, through the allele scorer, to the same records with their tags."""
 
-import contextlib
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
@@ -23,8 +22,7 @@ from streamphase.tagging.records import Tagged, locate, some_records
 from streamphase.tagging.tally import Tally
 from streamphase.tagging.votes import Evidence, choose_haplotypes
 
-_HIGH_FLAGS = layout.FLAG + 1  # the byte that has these two bits:
-_SECONDARY, _DUPLICATE = Flag.SECONDARY >> 8, Flag.DUPLICATE >> 8
+_HIGH_FLAGS, _SECONDARY = layout.FLAG + 1, Flag.SECONDARY >> 8  # the flag's byte, and its bit
 
 
 class _Scanned(NamedTuple):
@@ -33,23 +31,6 @@ class _Scanned(NamedTuple):
     parts: Parts | None  # with serial numbers that count from the batch's first record
     misfits: Array | None
     uses: Array
-
-
-class _DuplicatesToo(Scanner):
-    """A duplicate is no evidence for a phase, but it has a haplotype like any other read."""
-
-    def select(self, batch: RecordBatch) -> tuple[Array, Array]:
-        with _duplicates_unmarked(batch):
-            return super().select(batch)
-
-
-@contextlib.contextmanager
-def _duplicates_unmarked(batch: RecordBatch) -> Iterator[None]:
-    places = batch.offsets + _HIGH_FLAGS
-    places = places[batch.data[places] & _DUPLICATE != 0]
-    batch.data[places] ^= _DUPLICATE
-    yield
-    batch.data[places] ^= _DUPLICATE
 
 
 class _OpenContig:
@@ -86,7 +67,8 @@ class Tagger:
     ) -> None:
         self._inputs, self._file, self._phases = inputs, file, phases
         self._min_pc, self._tally = min_pc, tally
-        self._scanner = _DuplicatesToo(inputs, file)
+        # A duplicate is no evidence for a phase, but it has a haplotype like any other read.
+        self._scanner = Scanner(inputs, file, keep_duplicates=True)
 
     def tagged(self) -> Generator[Tagged | None, None, None]:
         """Every record, in order. None comes when the input has run dry."""
