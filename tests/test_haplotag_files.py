@@ -268,11 +268,10 @@ def test_a_second_pass_gets_piped_reads_and_the_written_calls_again(lab, form):
     with (
         SecondPass(output, [pipe, file], has_reference=True, write_index=False) as second,
         open_inputs(unphased, second.reads, lab.reference, ScanOptions(), Threads()) as inputs,
-        open(lab.output, "wb") as sink,
     ):
-        listener = second.listen(inputs, sink)
+        second.check(inputs)
         for each in inputs.files:
             list(each.stream.batches())
-        listener.write(vcf_text(CALLS).encode())
-        assert second.run(inputs, "phase").tagged == 8
+        lab.output.write_text(vcf_text(CALLS))
+        assert second.run(inputs, str(lab.output), "phase").tagged == 8
     assert as_text(output) == as_text(tag(lab, lab.output, file, file))

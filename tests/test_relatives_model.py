@@ -148,18 +148,20 @@ def test_relatives_give_fewer_blocks_and_errors_and_no_fewer_sites(parents, abse
         assert simulated.errors(name, verdict)[0] < 0.7 * simulated.errors(name, alone)[0]
 
 
+@pytest.mark.parametrize(("min_pq", "tolerance"), [(6, 0.3), (9, 1)])
 @pytest.mark.parametrize("name", ["child", "father"])
-def test_pq_and_jq_foretell_the_errors(name):
+def test_pq_and_jq_foretell_the_errors(name, min_pq, tolerance):
+    """Above 6, sites that stay phased for the reads' sake get a higher PQ than they have."""
     simulated = simulate(
         TRIO, loci=30_000, absent=["mother"], qualities=(7, 35), genotype_errors=0.004
     )
-    verdict = simulated.combine().verdicts[name]
+    verdict = simulated.combine(min_pq=min_pq).verdicts[name]
     sites = np.flatnonzero(verdict.phase_sets >= 0)
     joins = sites[verdict.phase_sets[sites] != sites]
     flips, switches = (10 ** (q / -10) for q in (verdict.pq[sites], verdict.jq[joins]))
     expected = 2 * flips.sum() + switches.sum()
     assert expected > 100
-    assert simulated.errors(name, verdict)[0] == pytest.approx(expected, rel=0.3)
+    assert simulated.errors(name, verdict)[0] == pytest.approx(expected, rel=tolerance)
 
 
 def test_thresholds_apply_to_the_combined_evidence():

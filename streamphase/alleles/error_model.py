@@ -41,6 +41,7 @@ _MOST_WRONG = 0.7
 _FLANK, _NOISY_FLANK, _NOISY_GAP_RATE = 7, 12, 0.02
 
 _QUALITIES = UNKNOWN_QUALITY + 1
+_LEAST_MISMATCHES = 10 ** (-np.arange(_QUALITIES) / 10) / 2  # half of what a quality admits to
 _SHORT, _LONG = slice(SHORT_RUN + 1), slice(SHORT_RUN + 1, None)
 _RUNS = np.arange(LONGEST_RUN + 1)[_LONG]
 # Long runs are rare, so each length borrows the counts of those near it.
@@ -141,15 +142,19 @@ def _slipping(
     return np.minimum(slipping, _MOST_WRONG / 3)
 
 
-def _blend(events: Array, trials: Array, expected: Array) -> Array:
-    """Rates in bins: the expected ones, scaled to the total of events, then moved bin by bin."""
+def _blend(events: Array, trials: Array, expected: Array, floor: Array | float = 0) -> Array:
+    """Rates in bins: the expected ones, scaled to the total of events, then moved bin by bin.
+
+    Only a bin's own counts can take it below the floor.
+    """
     expected = np.minimum(expected, _MOST_WRONG)
     scaled = expected * (events.sum() + _PRIOR_EVENTS) / (trials @ expected + _PRIOR_EVENTS)
-    return (events + _PRIOR_EVENTS) / (trials + _PRIOR_EVENTS / scaled)
+    return (events + _PRIOR_EVENTS) / (trials + _PRIOR_EVENTS / np.maximum(scaled, floor))
 
 
 def _emission(counts: ErrorCounts, technology: Technology, stated: Array) -> Array:
-    wrong = _blend(counts.mismatches.sum(axis=1), counts.bases, technology.mismatch * stated)
+    mismatches = counts.mismatches.sum(axis=1)
+    wrong = _blend(mismatches, counts.bases, technology.mismatch * stated, _LEAST_MISMATCHES)
     if not counts.bases.any():  # no reference: without qualities, go by the gaps
         usual = technology.insertion + technology.deletion
         wrong[UNKNOWN_QUALITY] *= max(counts.gap_rates().sum() / usual, 0.3)

@@ -64,7 +64,8 @@ def _by_inheritance(
     if len(circle.people) == 1:
         return reads.alone, 0.0
     findings, crossovers = infer_centre(circle, family, reads.loci, options)
-    joint, weighed = verdict_of(findings, options), chains[name].sets[reads.loci] >= 0
+    joint = verdict_of(findings, reads.alone.phase_sets >= 0, options)
+    weighed = chains[name].sets[reads.loci] >= 0
     verdict = completed(joint, reads.alone, weighed, _passes(family, name))
     # A site that is phased only for the reads' sake, against the family, is as doubtful as may be.
     verdict.pq[weighed & (joint.phase_sets < 0)] = options.min_pq

@@ -119,7 +119,7 @@ def _moves(circle: Circle, layout: Layout, loci: Array, crossing: Array) -> Iter
             yield _Move(mask, np.where(np.isin(loci, person.tract_starts), 0.5, crossing))
 
 
-def verdict_of(findings: Array, options: Options) -> Verdict:
+def verdict_of(findings: Array, owed: Array, options: Options) -> Verdict:
     """From the findings of `infer_centre`."""
     use_earlier = np.abs(findings["with_earlier"]) > np.abs(findings["with_latest"])
     use_earlier &= findings["earlier"] != NONE
@@ -130,7 +130,7 @@ def verdict_of(findings: Array, options: Options) -> Verdict:
     # Where the parent of origin is known, the signs have a mean, and the father's goes first.
     votes = np.bincount(labels, np.where(turned, -1, 1) * findings["mean"], len(labels))
     flips, switches = _flips_and_switches(findings, _distance(correlations))
-    return thresholded(labels, turned ^ (votes[labels] < 0), flips, switches, options)
+    return thresholded(labels, turned ^ (votes[labels] < 0), flips, switches, owed, options)
 
 
 def _flips_and_switches(findings: Array, to_anchor: Array) -> tuple[Array, Array]:

@@ -5,6 +5,8 @@ import numpy as np
 from streamphase.model import MAX_QUALITY, Array, Outcome, Verdict
 from streamphase.options import SolveOptions
 
+NO_TOSS_UP = 6  # a PQ, and odds of about 3 to 1
+
 
 def follow_links(links: Array, turns: Array) -> tuple[Array, Array]:
     """For a forest in which roots link to themselves: each node's root, and its turn from that."""
@@ -34,10 +36,14 @@ def verdict_from(labels: Array, turned: Array, pq: Array, jq: Array) -> Verdict:
 
 
 def thresholded(
-    labels: Array, turned: Array, flips: Array, switches: Array, options: SolveOptions
+    labels: Array, turned: Array, flips: Array, switches: Array, owed: Array, options: SolveOptions
 ) -> Verdict:
-    """Apply `--min-pq` and `--min-jq`. A site that is left out passes its join on to the next."""
+    """Apply `--min-pq` and `--min-jq`. A site that is left out passes its join on to the next.
+
+    The reads alone would phase the `owed` sites, so these keep any phase that is not a toss-up.
+    """
     pq, jq = qualities(flips), np.zeros(len(labels), np.uint8)
+    pq[owed & (pq >= NO_TOSS_UP) & (pq < options.min_pq)] = options.min_pq
     order = np.argsort(labels, kind="stable")
     is_kept = pq[order] >= options.min_pq
     kept = order[is_kept]
