@@ -112,6 +112,7 @@ def tiled(benchmark: Benchmark, copies: int) -> Benchmark:
     if not _is_complete(larger):
         logger.info("Tiling %s %d times", benchmark.name, copies)
         larger.folder.mkdir(exist_ok=True)
+        level = "-b" if copies <= DEFAULT_TILES else "-1"  # the largest sets are not timed
         script = f"""
             each() {{
                 for n in $(seq {copies}); do eval "$1" | LC_ALL=C sed "s/chr/chr${{n}}_/g"; done
@@ -126,7 +127,7 @@ def tiled(benchmark: Benchmark, copies: int) -> Benchmark:
             {{ samtools view -H --no-PG ../reads.bam | grep -E '^@(HD|RG)'
                each 'samtools view -H ../reads.bam | grep ^@SQ'
                each 'samtools view ../reads.bam $(cut -f1 ../ref.fa.fai)'
-            }} | samtools view -b -@2 -o reads.bam
+            }} | samtools view {level} -@2 -o reads.bam
             if [ -e ../family.ped ]; then cp ../family.ped .; fi
             samtools index reads.bam
         """

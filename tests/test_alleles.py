@@ -117,8 +117,8 @@ def test_an_snv_that_the_aligner_hid_in_two_gaps_is_realigned(lab):
 
 
 def test_good_bases_outvote_more_poor_ones(lab):
-    poor = diploid(1000, 1500, [LEFT], [RIGHT], depth=5, qualities="?" * 400 + "#" + "?" * 100)
-    good = diploid(1000, 1500, [LEFT, RIGHT], [], depth=4)
+    poor = diploid(1000, 1500, [LEFT], [RIGHT], depth=2, qualities="?" * 400 + "#" + "?" * 100)
+    good = diploid(1000, 1500, [LEFT, RIGHT], [], depth=2)[1:]
     assert lab.phase([LEFT, RIGHT], poor + good).picture() == "a0 a0"
 
 

@@ -25,8 +25,10 @@ from streamphase.reads.stream import Batches
 logger = logging.getLogger(__name__)
 
 # The error model is refitted at the start of each stretch of a contig, with the first reads there:
-# until they hold so many bases, or start so far from the first of them.
+# until they hold so many bases, or start so far from the first of them. Once it has seen enough
+# of the contig, it stays.
 SAMPLE_BASES, SAMPLE_SPAN = 300_000, 20_000
+ENOUGH_BASES = 1_200_000
 _TRANSLATION = BASE_CODES.tobytes()
 
 
@@ -65,7 +67,9 @@ class _Calibrator:
     def add(self, batch: RecordBatch) -> Iterator[Task]:
         if batch.stretch != self._stretch:
             yield from self.release()
-            self._stretch, self._model, self._bases, self._last_start = batch.stretch, None, 0, None
+            self._stretch, self._bases, self._last_start = batch.stretch, 0, None
+            if self._counts.places[0].sum() < ENOUGH_BASES:
+                self._model = None
         self._held.append(batch)
         if self._model or self._sample(batch):
             yield from self.release()

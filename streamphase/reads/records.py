@@ -13,9 +13,9 @@ from streamphase.jit import kernel
 from streamphase.model import Array
 from streamphase.reads import layout
 
-# No batch crosses a multiple of 2**22 bases. That bounds the piece of reference that it needs,
+# No batch crosses a multiple of 2**20 bases. That bounds the piece of reference that it needs,
 # and gives later stages boundaries that do not depend on how the bytes arrived.
-STRETCH_BITS = 22
+STRETCH_BITS = 20
 
 
 class Records(NamedTuple):
