@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 
 from streamphase.jit import lean_step
 from streamphase.model import Array
@@ -24,6 +26,35 @@ BASE_CODES[list(BASE_LETTERS)] = BASE_CODES[list(BASE_LETTERS.lower())] = range(
 BASE_CODES[list(b"Uu")] = BASE_CODES[ord("T")]
 
 _memchr = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_context: Any, address: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
+        to_read, into_all_caches, as_data = flag(0), flag(3), flag(1)
+        place = builder.inttoptr(arguments[0], pointer)
+        builder.call(function, [place, to_read, into_all_caches, as_data])
+
+    return types.void(address), generate
+
+
+@lean_step
+def prefetch(data: Array, at: int) -> None:
+    """Say that data[at] will soon be read. It need not exist."""
+    _prefetch(signed(data.ctypes.data) + at)
+
+
+@lean_step
+def bisect(values: Array, value: int) -> int:
+    """The first place in ascending values where there is none lower than the value."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < value else (low, middle)
+    return low
 
 
 @lean_step

@@ -16,6 +16,8 @@ from typing import Self, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+SPARE_BATCHES = 2  # queued in a stage besides one for each thread, for while the puller is busy
+
 
 def usable_cpus(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
     """The CPUs that this job may use: its affinity, less any quota of its control groups."""
@@ -51,7 +53,7 @@ class Threads:
     def __init__(self, count: int = 1) -> None:
         self.count = count
         self._executor = ThreadPoolExecutor(count, "streamphase") if count > 1 else None
-        self._ahead = count + 1
+        self._ahead = count + SPARE_BATCHES
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +65,7 @@ class Threads:
 
     def share_among(self, streams: int) -> None:
         """Look less far ahead in each of several inputs, so that memory does not multiply."""
-        self._ahead = math.ceil((self.count + 1) / streams)
+        self._ahead = math.ceil((self.count + SPARE_BATCHES) / streams)
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item | None]

@@ -53,7 +53,17 @@ _IMPORT = re.compile(rb"^from streamphase([\w.]*) import (\([^)]*\)|.*)", re.MUL
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and runs without the GIL."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _cached(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that is lean as a `lean_step` is, and calls only such steps."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    compile_ = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = compile_(function)
     if not numba.config.DISABLE_JIT:
         compiled._cache = _KernelCache(function)
     return cast(Function, compiled)

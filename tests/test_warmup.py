@@ -13,7 +13,7 @@ def test_warmup_leaves_every_kernel_compiled():
     kernels = {
         ".".join([*path.relative_to(root.parent).with_suffix("").parts, name])
         for path in root.rglob("*.py")
-        for name in re.findall(r"^@kernel\ndef (\w+)", path.read_text(), re.MULTILINE)
+        for name in re.findall(r"^@(?:lean_)?kernel\ndef (\w+)", path.read_text(), re.MULTILINE)
     }
     cached = {file.stem for folder in cache_folders() for file in folder.glob("*")}
     assert len(kernels) > 30

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamphase.alleles.error_model import MAX_BASE_QUALITY, UNKNOWN_QUALITY
 from streamphase.bytewise import ANY_BASE, SAME_AS_REFERENCE, read_u32, signed, unsigned
-from streamphase.jit import lean_step, step
+from streamphase.jit import lean_step
 from streamphase.model import Array, Row
 from streamphase.reads import layout
 
@@ -26,8 +26,7 @@ JUMP_LENGTH = 300
 
 class Read(NamedTuple):
     data: Array  # the batch's bytes
-    sequence: int  # offsets into them
-    qualities: int
+    alignment: Row
     segments: Array  # SEGMENT, ascending; the rows from `count` on are not in use
     count: int  # type: ignore[assignment]
 
@@ -39,9 +38,9 @@ class Sequence(NamedTuple):
     origin: int
 
 
-@step
-def unpack(data: Array, alignment: Row, segments: Array) -> Read:
-    """`segments` needs a row for each CIGAR operation."""
+@lean_step
+def find_segments(data: Array, alignment: Row, segments: Array) -> int:
+    """Returns their count. `segments` needs a row for each CIGAR operation."""
     position, query = alignment["start"], 0
     count = introns = jumps = 0
     joined = False
@@ -62,8 +61,7 @@ def unpack(data: Array, alignment: Row, segments: Array) -> Read:
             introns += operator == layout.SKIP
             jumps += operator != layout.SKIP and in_reference >= JUMP_LENGTH
         position, query = position + in_reference, query + in_read
-    sequence = alignment["sequence"]
-    return Read(data, sequence, sequence + (alignment["length"] + 1) // 2, segments, count)
+    return count
 
 
 @lean_step
@@ -83,13 +81,14 @@ def query_end(segment: Row) -> int:
 
 @lean_step
 def base_of(read: Read, query: int) -> int:
-    pair = signed(read.data[unsigned(read.sequence + (query >> 1))])
+    pair = signed(read.data[unsigned(read.alignment["sequence"] + (query >> 1))])
     return pair & 0xF if query & 1 else pair >> 4
 
 
 @lean_step
 def quality_of(read: Read, query: int) -> int:
-    quality = signed(read.data[unsigned(read.qualities + query)])
+    qualities = read.alignment["sequence"] + (read.alignment["length"] + 1 >> 1)
+    quality = signed(read.data[unsigned(qualities + query)])
     return UNKNOWN_QUALITY if quality == layout.NO_QUALITY else min(quality, MAX_BASE_QUALITY)
 
 

@@ -12,7 +12,7 @@ from streamphase.alleles.error_model import (
 )
 from streamphase.blocks.matrix import ranges
 from streamphase.bytewise import ANY_BASE, SAME_AS_REFERENCE
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array, Row
 
 READ_SPAN = 10_000  # reference bases counted of one read, so that a sample holds many reads
@@ -36,7 +36,7 @@ def count_errors(
     counts.add_reads(alignments["length"])
 
 
-@kernel
+@lean_kernel
 def _count(
     data: Array,
     alignments: Array,
@@ -49,7 +49,8 @@ def _count(
 ) -> None:
     """`bases`, `runs` and `skip` are all indexed from the start of the alignment at hand."""
     for alignment in alignments:
-        read, start = aligned.unpack(data, alignment, segments), alignment["start"]
+        read = Read(data, alignment, segments, aligned.find_segments(data, alignment, segments))
+        start = alignment["start"]
         span = min(alignment["end"] - start, READ_SPAN)
         first = start - reference.origin if has_reference else 0
         bases, skip = (

@@ -9,9 +9,9 @@ from streamphase.alleles import aligned, realignment, windows
 from streamphase.alleles.aligned import SEGMENT, Read, Sequence
 from streamphase.alleles.error_model import ErrorModel
 from streamphase.alleles.realignment import Workspace
-from streamphase.bytewise import SAME_AS_REFERENCE, copy_bytes
-from streamphase.calls import CallTable, ContigCalls, place_keys
-from streamphase.jit import kernel, lean_step
+from streamphase.bytewise import SAME_AS_REFERENCE, bisect, copy_bytes
+from streamphase.calls import POSITION_BITS, CallTable, ContigCalls
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import SCORE_FLOOR, Array, Kind, Row
 from streamphase.observations import BREAK_AT_JUMP, BREAK_IN_ALIGNMENT, Observations
 
@@ -38,17 +38,31 @@ class _Context(NamedTuple):
 
 
 def find_covering(alignments: Array, contig: ContigCalls) -> Covering:
-    starts = place_keys(alignments["sample"], alignments["start"])
-    ends = starts + (alignments["end"] - alignments["start"])
-    if not len(alignments):
-        return Covering(alignments, starts, ends)
-    # Searching only the batch's own sites keeps the searches short.
-    low, high = np.searchsorted(contig.site_keys, [starts.min(), ends.max()])
-    first, last = (
-        low + np.searchsorted(contig.site_keys[low:high], keys) for keys in (starts, ends)
-    )
-    covers = np.flatnonzero(first < last)
-    return Covering(alignments.take(covers), first[covers], last[covers])
+    room = Covering(np.empty_like(alignments), *np.empty((2, len(alignments)), np.int64))
+    count = _find_covering(alignments, contig.site_keys, room)
+    return Covering(*(rows[:count] for rows in room))
+
+
+@lean_kernel
+def _find_covering(alignments: Array, keys: Array, covering: Covering) -> int:
+    count = first = 0
+    for alignment in alignments:
+        sample = alignment["sample"] << POSITION_BITS
+        first = _first_not_below(keys, sample + alignment["start"], first)
+        last = _first_not_below(keys, sample + alignment["end"], first)
+        if first < last:
+            covering.alignments[count] = alignment
+            covering.first_sites[count], covering.last_sites[count] = first, last
+            count += 1
+    return count
+
+
+@lean_step
+def _first_not_below(keys: Array, key: int, guess: int) -> int:
+    """For short reads the guess is nearly always right."""
+    if (guess == 0 or keys[guess - 1] < key) and (guess == len(keys) or keys[guess] >= key):
+        return guess
+    return bisect(keys, key)
 
 
 def reference_span(covering: Covering, contig: ContigCalls) -> tuple[int, int]:
@@ -82,7 +96,7 @@ def score_alleles(
     return Observations(found.offsets, *filled), misfits[:count].copy()
 
 
-@kernel
+@lean_kernel
 def _score(
     data: Array,
     covering: Covering,
@@ -94,7 +108,8 @@ def _score(
 ) -> int:
     filled = misfit_count = 0
     for row in range(len(covering.alignments)):
-        read = aligned.unpack(data, covering.alignments[row], segments)
+        alignment = covering.alignments[row]
+        read = Read(data, alignment, segments, aligned.find_segments(data, alignment, segments))
         segment = jumps = 0
         for site in range(covering.first_sites[row], covering.last_sites[row] if read.count else 0):
             index = context.site_calls[site]

@@ -14,7 +14,7 @@ from streamphase.blocks.matrix import find_root, unite
 from streamphase.blocks.molecules import Rows, link_molecules
 from streamphase.calls import ContigCalls
 from streamphase.contigs import FAR
-from streamphase.jit import kernel
+from streamphase.jit import lean_kernel
 from streamphase.model import Array
 from streamphase.observations import Observations
 from streamphase.reads.links import LINK
@@ -72,7 +72,9 @@ class Assembler:
         """Of the fragments that start at one site, those that show most sites go first."""
         links, rows = fragments
         firsts = rows.first_sites
-        order = np.lexsort((links["start"], links["molecule"], -rows.lengths, firsts))
+        order = np.lexsort(
+            (links["molecule"] + links["start"], (firsts.astype(int) << 32) - rows.lengths)
+        )
         firsts = firsts[order]
         has_chance = (
             np.arange(len(order)) - np.searchsorted(firsts, firsts) < self._graph.caps[firsts]
@@ -115,7 +117,7 @@ class Assembler:
         return roots
 
 
-@kernel
+@lean_kernel
 def _connect(offsets: Array, sites: Array, rows: Array, graph: _Graph, accepted: Array) -> None:
     for index in range(len(rows)):
         start, end = offsets[rows[index]], offsets[rows[index] + 1]
@@ -129,7 +131,7 @@ def _connect(offsets: Array, sites: Array, rows: Array, graph: _Graph, accepted:
                 graph.last_sites[unite(graph.parents, first, site)] = reach
 
 
-@kernel
+@lean_kernel
 def _replace_by_roots(parents: Array, sites: Array) -> None:
     for index in range(len(sites)):
         sites[index] = find_root(parents, sites[index])

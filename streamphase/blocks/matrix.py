@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array, Block
 
 
@@ -38,7 +38,7 @@ def unite(parents: Array, one: int, other: int) -> int:
     return min(one, other)
 
 
-@kernel
+@lean_kernel
 def _link_sites(offsets: Array, sites: Array, parents: Array) -> None:
     for fragment in range(len(offsets) - 1):
         for observation in range(offsets[fragment] + 1, offsets[fragment + 1]):

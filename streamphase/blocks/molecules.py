@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.blocks.matrix import offsets_of
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array, Row
 from streamphase.observations import (
     BREAK_AT_JUMP,
@@ -52,7 +52,7 @@ def link_molecules(alignments: Rows, frontier: int) -> tuple[Rows, Rows]:
     return _merged(alignments.take(order[~waits]), breaks[~waits]), alignments.take(order[waits])
 
 
-@kernel
+@lean_kernel
 def _group(links: Array, frontier: int, waits: Array, breaks: Array) -> None:
     """For links sorted by molecule and start: which wait, and how firmly each follows the last."""
     first = 0

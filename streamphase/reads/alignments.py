@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamphase.bytewise import hash_bytes, read_i32, read_u16, read_u32
+from streamphase.bytewise import bisect, hash_bytes, prefetch, read_i32, read_u16, read_u32
 from streamphase.errors import InputError
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array, Row
 from streamphase.reads import layout
 from streamphase.reads.layout import Flag
@@ -28,6 +28,7 @@ ALIGNMENT = np.dtype(
 )
 
 NO_SAMPLE = -1
+_AHEAD = 8  # records whose start is on its way from memory
 _UINT32, _INT32 = b"Ii"
 
 
@@ -78,7 +79,7 @@ class ReadGroups(NamedTuple):
         return cls(table[:, 0].copy(), table[:, 1].copy(), default)
 
 
-@kernel
+@lean_kernel
 def _hash_name(name: Array) -> int:
     return hash_bytes(name, 0, len(name), 0)
 
@@ -95,11 +96,14 @@ def select_alignments(
     return alignments[: uses[Use.USED]], uses
 
 
-@kernel
+@lean_kernel
 def _select(
     data: Array, records: Array, groups: ReadGroups, wanted: Filter, alignments: Array, uses: Array
 ) -> int:
-    for record in records:
+    for index in range(len(records)):
+        record, soon = records[index], records[min(index + _AHEAD, len(records) - 1)]
+        prefetch(data, soon)
+        prefetch(data, soon + 64)
         use = _judge_fields(data, record, wanted)
         if use == Use.USED:
             alignment = alignments[uses[use]]
@@ -140,10 +144,7 @@ def _find_sample(data: Array, record: int, groups: ReadGroups, alignment: Row) -
             return _BAD_TAGS
         if start != layout.NOT_FOUND:
             wanted = hash_bytes(data, start, end - 1, 0)
-            low, high = 0, len(groups.hashes) - 1
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if groups.hashes[middle] < wanted else (low, middle)
+            low = min(bisect(groups.hashes, wanted), len(groups.hashes) - 1)
             if groups.hashes[low] == wanted:
                 alignment["sample"] = groups.samples[low]
     return Use.OTHER_SAMPLE.value if alignment["sample"] == NO_SAMPLE else Use.USED.value

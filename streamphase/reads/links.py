@@ -10,7 +10,7 @@ from streamphase.bytewise import (
     read_u16,
     same_bytes,
 )
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array
 from streamphase.reads import layout
 from streamphase.reads.layout import Flag
@@ -37,7 +37,7 @@ def find_links(data: Array, alignments: Array, contig: str, file_number: int) ->
     return links
 
 
-@kernel
+@lean_kernel
 def _find_links(data: Array, alignments: Array, contig: Array, file: int, links: Array) -> None:
     for index in range(len(alignments)):
         alignment, link = alignments[index], links[index]

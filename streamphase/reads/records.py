@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.bytewise import read_i32
+from streamphase.bytewise import prefetch, read_i32
 from streamphase.errors import InputError
 from streamphase.files.content import MAX_RECORD_BYTES
 from streamphase.files.source import NO_BYTES, Chunks, prepend
-from streamphase.jit import kernel
+from streamphase.jit import lean_kernel
 from streamphase.model import Array
 from streamphase.reads import layout
 
 # No batch crosses a multiple of 2**20 bases. That bounds the piece of reference that it needs,
 # and gives later stages boundaries that do not depend on how the bytes arrived.
 STRETCH_BITS = 20
+_AHEAD, _CACHE_LINE = 2048, 64  # bytes
 
 
 class Records(NamedTuple):
@@ -39,7 +40,7 @@ class RecordBatch(NamedTuple):
         return int(self.positions[0]) >> STRETCH_BITS
 
 
-@kernel
+@lean_kernel
 def _walk(data: Array, contig_count: int, found: Array) -> tuple[int, int, bool]:
     """Fill the rows of `found` with offsets, positions and contig numbers.
 
@@ -48,6 +49,10 @@ def _walk(data: Array, contig_count: int, found: Array) -> tuple[int, int, bool]
     count = record = 0
     while record + layout.NAME <= len(data):
         end = layout.record_end(data, record)
+        for ahead in range(
+            0, min(end - record, _AHEAD), _CACHE_LINE
+        ):  # or each hop waits for memory
+            prefetch(data, end + _AHEAD - ahead)
         contig = read_i32(data, record + layout.CONTIG)
         position = read_i32(data, record + layout.POSITION)
         if not layout.tags_start(data, record) <= end <= record + MAX_RECORD_BYTES:

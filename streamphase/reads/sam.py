@@ -28,7 +28,7 @@ from streamphase.bytewise import (
 from streamphase.errors import InputError
 from streamphase.files.content import Content
 from streamphase.flow import Threads
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array
 from streamphase.reads import layout
 from streamphase.reads.header import decode_name
@@ -97,7 +97,7 @@ def _encode(text: Array) -> _Encoded:
     return _Encoded(records, lines, Fault(fault), text[-1] == NEWLINE)
 
 
-@kernel
+@lean_kernel
 def _encode_lines(text: Array, columns: Array, data: Array, names: Array) -> tuple[int, ...]:
     """Contigs are numbered as they come, and `names` gets the span of each in the text."""
     start = size = contig_count = lines = 0

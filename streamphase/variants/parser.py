@@ -16,7 +16,7 @@ from streamphase.bytewise import (
     same_bytes,
 )
 from streamphase.calls import ALLELE, CALL, MAX_ALLELE_LENGTH, POSITION_BITS, CallTable
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import MAX_PLOIDY, Array, Kind, Outcome, Row
 from streamphase.variants import fields
 from streamphase.variants.fields import ALT, CHROM, COLON, COMMA, DOT, FILTER, POS, REF, STAR
@@ -75,7 +75,7 @@ def empty_table(text_bytes: int) -> CallTable:
     return CallTable(np.empty(rows, CALL), np.empty(rows, ALLELE), np.empty(text_bytes, np.uint8))
 
 
-@kernel
+@lean_kernel
 def parse_lines(
     text: Array, contig: Array, wanted: Wanted, cursors: Array, table: CallTable, scratch: Array
 ) -> int:

@@ -13,7 +13,7 @@ from streamphase.bytewise import (
     find_nearby,
     line_end,
 )
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import MAX_PLOIDY, Array, Row
 from streamphase.variants import fields
 from streamphase.variants.fields import BAR, COLON, DOT, FORMAT, SAMPLES, SLASH
@@ -49,7 +49,7 @@ def new_scratch() -> Scratch:
     return Scratch(*(np.empty(size, np.int64) for size in (SAMPLES + 1, len(KEYS), MAX_PLOIDY)))
 
 
-@kernel
+@lean_kernel
 def rewrite_lines(text: Array, job: Job, cursors: Array, output: Array, scratch: Scratch) -> int:
     """Rewrite lines that the parser has passed, from the cursor to the end of the text or the job.
 

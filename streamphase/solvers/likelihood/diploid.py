@@ -15,7 +15,7 @@ from streamphase.model import Array, Block, Phasing
 from streamphase.options import SolverOptions
 
 EXHAUSTIVE_SITES = 8
-SEARCHES = 4  # at most: one from scratch, one to improve on it, and the rest after learning
+SEARCHES = 2  # one from scratch, and one to improve on it with what has been learnt
 MOST_SWEEPS = 30  # of flips at one level; each gains, and nearly all gain comes in the first few
 LEAST_GAIN = 1e-6  # nats; below this is rounding
 # A false heterozygote becomes homozygous only if the reads lean to one allele by this much.
@@ -48,13 +48,10 @@ def _solve(
         sites.phases[site] = -1.0
     reliability.trust_as_usual(chain, sites)
     for turn in range(SEARCHES):
-        changed = search(chain, forest, turn == 0, spare)
+        search(chain, forest, turn == 0, spare)
         for site in range(len(kinds)):
             sites.phases[site] *= forest.flips[site]
-        if turn > 1 and not changed:
-            break
-        if turn > 0:
-            reliability.learn(chain, sites)
+        reliability.learn(chain, sites)
     for site in range(len(kinds)):  # the sum over a site's states has the last word on it
         sites.phases[site] *= -1 if sites.flip_losses[site] < -LEAST_GAIN else 1
     for site in range(len(kinds)):
@@ -69,18 +66,15 @@ def _solve(
 
 
 @lean_step
-def search(chain: Array, forest: Forest, from_scratch: bool, spare: Array) -> bool:
-    """Flip sites of the chain to raise its likelihood. `forest.flips` says which, if any."""
+def search(chain: Array, forest: Forest, from_scratch: bool, spare: Array) -> None:
+    """Flip sites of the chain to raise its likelihood. `forest.flips` says which."""
     clusters.plant(forest)
+    linking = spare[: chains.contract(chain, forest.parents, forest.signs, spare)]
     if len(forest.flips) <= EXHAUSTIVE_SITES:
-        _try_all(chain, forest)
+        _try_all(linking, forest)
     else:
-        _climb(chain, forest, from_scratch, spare)
+        _climb(linking, forest, from_scratch)
     chains.flip_nodes(chain, forest.flips)
-    changed = False
-    for flip in forest.flips:
-        changed |= flip != forest.flips[0]
-    return changed
 
 
 @lean_step
@@ -97,11 +91,11 @@ def _try_all(chain: Array, forest: Forest) -> None:
 
 
 @lean_step
-def _climb(chain: Array, forest: Forest, from_scratch: bool, spare: Array) -> None:
+def _climb(chain: Array, forest: Forest, from_scratch: bool) -> None:
     """Merge nodes until none is linked. From scratch the links set the phase; else flips do."""
-    size, bar = chains.contract(chain, forest.parents, forest.signs, spare), clusters.FIRST_BAR
+    size, bar = len(chain), clusters.FIRST_BAR
     while size:
-        level = spare[:size]
+        level = chain[:size]
         for _ in range(0 if from_scratch else MOST_SWEEPS):
             if not _flip_gainers(level, forest):
                 break
