@@ -14,7 +14,7 @@ from streamphase.model import Array
 signed: Any = np.int64
 unsigned: Any = np.uint64
 
-TAB, NEWLINE, RETURN = b"\t\n\r"
+TAB, NEWLINE, RETURN, SPACE = b"\t\n\r "
 ZERO, NINE = b"09"
 MAX_DIGITS = 18  # so that a number cannot overflow 64 bits
 
@@ -77,8 +77,8 @@ def find_nearby(data: Array, byte: int, start: int, end: int) -> int:
 
 @lean_step
 def line_end(text: Array, start: int, newline: int) -> int:
-    """Where the line's content ends, given where its newline is: before any carriage return."""
-    while newline > start and text[newline - 1] == RETURN:
+    """Where the line's content ends, given where its newline is: before any CR and spaces."""
+    while newline > start and text[newline - 1] in (RETURN, SPACE):
         newline -= 1
     return newline
 

@@ -23,6 +23,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, Generic, Self, TypeVar
 
+from streamphase.allocator import return_freed_memory
 from streamphase.errors import StreamphaseError
 
 Task = TypeVar("Task")
@@ -160,6 +161,7 @@ def serve(connection: Connection, parent: int) -> None:
         function = connection.recv()
         while True:
             connection.send(_attempt(function, connection.recv()))
+            return_freed_memory()  # or every worker stays as large as its largest task
     os._exit(0)
 
 

@@ -12,13 +12,13 @@ from typing import NoReturn
 
 import click
 
+from streamphase.allocator import reuse_freed_memory
 from streamphase.cli import commands
 from streamphase.cli.messages import show_messages
 from streamphase.errors import StreamphaseError, UsageError
 from streamphase.version import __version__
 
 DEFAULT_COMMAND = "phase"
-_MALLOC_SETTINGS = {-1: 32 << 20, -3: 16 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 EXIT_FAILURE, EXIT_USAGE = 1, 2
 EXIT_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
 
@@ -116,23 +116,13 @@ def _run(arguments: list[str]) -> int:
     return 0
 
 
-def _keep_freed_memory() -> None:
-    """glibc gives each batch's memory back to the system, and mapping it again takes a twentieth
-    of a run. Other C libraries have no such setting."""
-    import ctypes
-
-    with contextlib.suppress(AttributeError, OSError):
-        for setting, value in _MALLOC_SETTINGS.items():
-            ctypes.CDLL(None).mallopt(setting, value)
-
-
 def main() -> NoReturn:
     # No stage gains from threads in BLAS, and they would be started before the workers are forked.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _raise_signalled)
-    _keep_freed_memory()
+    reuse_freed_memory()
     show_messages()
     code = _run(sys.argv[1:])
     with contextlib.suppress(OSError):

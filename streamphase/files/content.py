@@ -49,15 +49,15 @@ class Content:
 
     def take_line(self) -> bytes:
         """The next line with its ending, which the last may lack."""
-        searched = 0
-        while True:
-            # Asking for just one byte more than is held cannot stall on a pipe with a whole line.
-            wanted = min(4 * searched + 256, max(len(self._held), searched + 1))
-            text = self.peek(wanted)
-            if (end := text.find(b"\n", searched)) >= 0 or len(text) < wanted:
-                return self.take(end + 1 if end >= 0 else len(text))
-            searched = len(text)
-            self._check_length(searched)
+        parts, length = [], 0
+        while self.peek(1):
+            text = self._held[: 256 + 3 * length].tobytes()
+            parts.append(self.take(text.find(b"\n") + 1 or len(text)))
+            length += len(parts[-1])
+            if parts[-1].endswith(b"\n"):
+                break
+            self._check_length(length)
+        return b"".join(parts)
 
     def chunks(self) -> Chunks:
         """All that has not been taken."""
@@ -66,19 +66,18 @@ class Content:
 
     def lines(self) -> Chunks:
         """All that has not been taken, in chunks of whole lines. The last may lack its newline."""
-        rest = NO_BYTES
+        rest = [NO_BYTES]  # the line that has begun, in pieces
         for chunk in self.chunks():
             if chunk is None:
                 yield None
-                continue
-            after = len(chunk) - _after_last_newline(chunk)
-            rest = prepend(rest, chunk)
-            if after < len(chunk):
-                yield rest[: len(rest) - after]
-                rest = rest[len(rest) - after :]
-            self._check_length(len(rest))
-        if len(rest):
-            yield rest
+            elif end := _after_last_newline(chunk):
+                yield prepend(np.concatenate(rest), chunk[:end])
+                rest = [chunk[end:]]
+            else:
+                rest.append(chunk)
+                self._check_length(sum(map(len, rest)))
+        if len(last := np.concatenate(rest)):
+            yield last
 
     def _next(self) -> Array | None:
         return next((chunk for chunk in self._chunks if chunk is not None), None)

@@ -33,7 +33,7 @@ class VcfHeader:
 
     @cached_property
     def samples(self) -> list[str]:
-        return self.lines[-1].rstrip("\t\r\n").split("\t")[SAMPLES:]
+        return self.lines[-1].rstrip("\t\r\n ").split("\t")[SAMPLES:]
 
     @cached_property
     def contigs(self) -> dict[str, int | None]:
@@ -97,6 +97,7 @@ def take_header(content: Content) -> VcfHeader:
         line := content.take_line().decode(errors="surrogateescape")
     ) and size < MAX_HEADER_BYTES:
         count, size = count + 1, size + len(line)
+        _check_how_it_was_saved(f"{content.name}, line {count:,}", line)
         if line.startswith("#"):
             lines.append(line)
         elif line.strip():
@@ -120,6 +121,16 @@ def _check_start(content: Content) -> None:
         raise InputError(f"{content.name} is UTF-16 or UTF-32 text; save it as UTF-8")
     if start.startswith(codecs.BOM_UTF8):
         content.take(len(codecs.BOM_UTF8))
+
+
+def _check_how_it_was_saved(place: str, line: str) -> None:
+    if line.startswith('"#'):
+        raise InputError(
+            f"{place} is in quotes, as a spreadsheet saves it; that also turns genotypes into "
+            "dates, so use the caller's own file"
+        )
+    if "\r#" in line:
+        raise InputError(f"{place} has lines that end in CR alone; save it with LF or CRLF")
 
 
 def _swapped(content: Content) -> UsageError:

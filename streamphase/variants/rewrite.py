@@ -19,9 +19,10 @@ from streamphase.variants import fields
 from streamphase.variants.fields import BAR, COLON, DOT, FORMAT, SAMPLES, SLASH
 from streamphase.variants.results import NO_PHASE_SET
 
-# The keys that we write or clear. HP is the phase as GATK and WhatsHap's older mode write it.
-KEYS = ("GT", "PS", "PQ", "JQ", "OGT", "HP")
-GT, PS, PQ, JQ, OGT, HP = range(len(KEYS))
+# The keys that we write, and those that we only clear: HP is the phase as GATK wrote it, and the
+# rest are VCF 4.4's lists of phase sets, which may not stand beside a PS.
+KEYS = ("GT", "PS", "PQ", "JQ", "OGT", "HP", "PSL", "PSO", "PSQ")
+GT, PS, PQ, JQ, OGT = range(5)
 ABSENT = -1
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "little") for key in KEYS])
 
@@ -165,13 +166,21 @@ def _rewrite_column(
             at = _write_number(job.rows[row]["pq"] + 0, output, at)
         elif phased and key == keys[JQ] and not job.rows[row]["opens_set"]:
             at = _write_number(job.rows[row]["jq"] + 0, output, at)
-        elif start > end or key in (keys[PS], keys[PQ], keys[JQ], keys[HP]):
+        elif start > end or _is_phase_key(keys, key):
             output[at] = DOT
             at += 1
         else:
             at = copy_bytes(text, start, stop, output, at)
         start, key = stop + 1, key + 1
     return at
+
+
+@lean_step
+def _is_phase_key(keys: Array, key: int) -> bool:
+    found = False
+    for known in range(PS, len(keys)):
+        found |= known != OGT and keys[known] == key
+    return found
 
 
 @lean_step
