@@ -10,6 +10,7 @@ import pysam.bcftools
 import pytest
 
 from streamphase import InputError, UsageError, __version__
+from streamphase.variants import parser
 from tests.builders import (
     GENOME,
     Call,
@@ -266,6 +267,17 @@ def test_what_cannot_be_phased_passes_through(lab):
         "symbolic": 2,
         "too_long": 1,
     }
+
+
+def test_a_call_that_is_not_spelled_out_takes_nothing_from_unset_memory(lab, monkeypatch):
+    def soiled(size, empty=parser.empty_table):
+        table = empty(size)
+        for rows in table:
+            rows.view("u1")[:] = 0x80
+        return table
+
+    monkeypatch.setattr(parser, "empty_table", soiled)
+    assert lab.phase([A, Call(1200, "?", "T"), B], READS).picture() == "a0 - a1"
 
 
 def test_two_blocks_that_start_at_one_position_have_different_names(lab):

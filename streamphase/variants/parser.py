@@ -176,6 +176,7 @@ def _describe(
     call["kind"] = Kind.SNV.value if _passes(text, columns) else Kind.FILTERED.value
     call["outcome"] = _spelling(text, columns[REF], columns[ALT] - 1)
     call["alleles"], call["allele_count"] = cursor["alleles"], 0
+    call["text"] = call["length"] = 0  # as they stay if it is not spelled out
     for copy in range(call["ploidy"]):
         if copy and genotype[copy] == genotype[copy - 1]:
             table.alleles[cursor["alleles"] - 1]["dosage"] += 1
@@ -185,6 +186,7 @@ def _describe(
             return False
         allele = table.alleles[cursor["alleles"]]
         allele["number"], allele["dosage"] = genotype[copy], 1
+        allele["text"] = allele["kept"] = allele["replaced"] = allele["length"] = 0
         allele["is_star"] = end - start == 1 and text[start] == STAR
         if call["outcome"] == Outcome.NO_READS and not allele["is_star"]:
             call["outcome"] = _spelling(text, start, end)
