@@ -98,16 +98,15 @@ def measure(folder: Path, case: str) -> dict[str, str]:
     for count in (size // SMALL_SHARE, size):
         make(folder / f"{case}-{count}", shape(count))
         commands.append(Command(script, folder / f"{case}-{count}"))
-    run(commands[0])  # compiles
-    small, full = map(run, commands)
-    summary = json.loads((commands[1].folder / "summary.json").read_text())
+    megabytes = [peak_megabytes(command) for command in commands]
+    small, summary = (json.loads((one.folder / "summary.json").read_text()) for one in commands)
     return {
         "case": f"{size:,} {case}",
         "phased": f"{summary['phased']:,} of {summary['heterozygous']:,}",
         "blocks": f"{summary['blocks']:,}",
-        "wall s at a fifth": f"{small:.1f}",
-        "wall s": f"{full:.1f}",
-        "MB": f"{peak_megabytes(commands[1]):,.0f}",
+        "wall s at a fifth": f"{small['seconds']:.1f}",
+        "wall s": f"{summary['seconds']:.1f}",
+        "MB": f"{megabytes[1]:,.0f}",
     }
 
 
@@ -115,6 +114,7 @@ def measure(folder: Path, case: str) -> dict[str, str]:
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
 def main(folder: Path, cases: tuple[str, ...]) -> None:
+    run(Command(f"{STREAMPHASE} demo", Path()))  # compiles
     rows = [measure(folder, case) for case in cases or CASES]
     click.echo(tabulate(rows, "keys", "pipe", disable_numparse=True))
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of, ranges
 from streamphase.model import Array
+from streamphase.ragged import offsets_of, ranges
 
 # The chance that a molecule changes haplotype between two observations: `Block.breaks`.
 BREAK_IN_ALIGNMENT = 3e-4

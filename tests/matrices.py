@@ -5,8 +5,8 @@ import textwrap
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of
 from streamphase.model import SCORE_FLOOR, Block
+from streamphase.ragged import offsets_of
 
 
 def block_of(fragments, genotypes, error=0.05, breaks=0.001):

@@ -15,8 +15,8 @@ import pytest
 from streamphase.errors import InputError, UsageError
 from streamphase.flow import Threads
 from streamphase.options import ScanOptions
-from streamphase.pipeline.inputs import open_inputs
 from streamphase.reads.records import RecordBatch
+from streamphase.scanning.inputs import open_inputs
 from streamphase.tagging import backlog
 from streamphase.tagging.second_pass import SecondPass
 from tests.builders import (

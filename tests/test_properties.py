@@ -16,10 +16,10 @@ from streamphase.files import bgzf
 from streamphase.flow import Threads
 from streamphase.options import ScanOptions
 from streamphase.pipeline.closing import Closing
-from streamphase.pipeline.inputs import open_inputs
-from streamphase.pipeline.scanner import Scanner
 from streamphase.reads.alignments import Filter, ReadGroups, select_alignments
 from streamphase.reads.stream import ReadStream
+from streamphase.scanning.inputs import open_inputs
+from streamphase.scanning.scanner import Scanner
 from streamphase.simulate.reads import Recipe, simulate_reads
 from tests.builders import GENOME, Read, convert, records_of, run, sam_text, snv, vcf_text
 

@@ -10,10 +10,10 @@ from streamphase.alleles.error_model import (
     LONGEST_RUN,
     ErrorCounts,
 )
-from streamphase.blocks.matrix import ranges
 from streamphase.bytewise import ANY_BASE, SAME_AS_REFERENCE
 from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array, Row
+from streamphase.ragged import ranges
 
 READ_SPAN = 10_000  # reference bases counted of one read, so that a sample holds many reads
 LONGEST_ERROR = 10  # a longer gap is a variant that was not called

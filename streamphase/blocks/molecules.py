@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of
 from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array, Row
 from streamphase.observations import (
@@ -13,6 +12,7 @@ from streamphase.observations import (
     BREAK_BETWEEN_MATES,
     Observations,
 )
+from streamphase.ragged import offsets_of
 from streamphase.reads.layout import Flag
 from streamphase.reads.links import MATE_SLACK
 

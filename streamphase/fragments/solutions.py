@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.blocks.matrix import components, offsets_of, ranges, select_sites
+from streamphase.blocks.matrix import components, select_sites
 from streamphase.evaluate.objectives import Objectives, objectives
 from streamphase.fragments.matrices import Matrix
 from streamphase.model import Array, Block, Kind, Phasing, Verdict
 from streamphase.options import SolveOptions
 from streamphase.pool import Pool
+from streamphase.ragged import offsets_of, ranges
 from streamphase.solvers.mec import Calls, voted_freely
 from streamphase.solving import solve_matrix
 

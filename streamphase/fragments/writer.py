@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of
 from streamphase.fragments.table import MAX_ALLELE, MAX_CALL_QUALITY, QUALITY_OFFSET, Fragments
 from streamphase.jit import kernel, lean_step
 from streamphase.model import Array
+from streamphase.ragged import offsets_of
 
 _SPACE, _NEWLINE, _ZERO, _UNDERSCORE = b" \n0_"
 _NUMBER_WIDTH = 20  # digits of the largest int64

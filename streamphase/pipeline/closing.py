@@ -13,9 +13,9 @@ from streamphase.calls import ContigCalls
 from streamphase.contigs import FAR
 from streamphase.errors import InputError
 from streamphase.files.source import chunk_bytes
-from streamphase.pipeline.inputs import Inputs
 from streamphase.pipeline.merging import merge
-from streamphase.pipeline.scanner import Scanner, Scored
+from streamphase.scanning.inputs import Inputs
+from streamphase.scanning.scanner import Scanner, Scored
 
 logger = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from streamphase.observations import Observations
 from streamphase.options import ScanOptions
 from streamphase.outputs import StrPath, check_outputs, open_output
 from streamphase.pipeline.closing import Closing
-from streamphase.pipeline.inputs import open_inputs
+from streamphase.scanning.inputs import open_inputs
 
 LEAST_QUALITY = 4  # below this an allele is hardly likelier right than wrong
 

@@ -10,8 +10,8 @@ import os
 import tempfile
 
 from streamphase.outputs import open_output
-from streamphase.pipeline.inputs import Inputs
 from streamphase.pipeline.job import Job
+from streamphase.scanning.inputs import Inputs
 from streamphase.summary import Summary
 from streamphase.variants.copy import CopyingSink
 from streamphase.variants.sink import Sink

@@ -7,7 +7,7 @@ contig that it has not reached, what comes before is scored and parked on disk.
 from collections.abc import Generator, Iterator, Sequence
 
 from streamphase.contigs import FAR
-from streamphase.pipeline.scanner import Scored
+from streamphase.scanning.scanner import Scored
 from streamphase.spool import Spool
 
 Stream = Iterator[Scored | None]

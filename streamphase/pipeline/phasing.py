@@ -18,10 +18,10 @@ from streamphase.outputs import check_outputs
 from streamphase.pipeline.bundles import Solved, rehearsal, solve_bundle, solve_closed
 from streamphase.pipeline.closing import Closing, OpenContig, Step
 from streamphase.pipeline.extras import Extras
-from streamphase.pipeline.inputs import Inputs, open_inputs
 from streamphase.pipeline.job import Job
 from streamphase.pipeline.tally import Tally
 from streamphase.pool import Pool
+from streamphase.scanning.inputs import Inputs, open_inputs
 from streamphase.solvers.registry import check_ploidy, find_solver
 from streamphase.summary import Summary
 from streamphase.variants.results import ContigResults
@@ -29,7 +29,7 @@ from streamphase.variants.sink import choose_type, open_sink
 from streamphase.variants.writer import OrderedWriter
 
 if TYPE_CHECKING:
-    from streamphase.relatives.stage import Relatives
+    from streamphase.pipeline.families import Relatives
 
 # Its tasks are calls, and the label of each is the function that takes its result.
 SolverPool = Pool[Callable[[], Any], Any]
@@ -71,7 +71,7 @@ def run(job: Job) -> Summary:
 def _relatives(inputs: Inputs, options: Options, pool: SolverPool) -> "Relatives | None":
     if inputs.relationships is None:
         return None
-    from streamphase.relatives.stage import Relatives
+    from streamphase.pipeline.families import Relatives
 
     return Relatives(inputs.relationships, inputs, options, pool.submit)
 

@@ -16,9 +16,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of, select_sites
+from streamphase.blocks.matrix import select_sites
 from streamphase.model import Array, Block, Verdict
 from streamphase.options import Options
+from streamphase.ragged import offsets_of
 from streamphase.relatives.family import MISSING, Family, is_heterozygous, joins_between
 from streamphase.relatives.inheritance import SNV_ERROR, crossover_chances
 from streamphase.relatives.phase_sets import verdict_from

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of, ranges
 from streamphase.errors import UsageError
 from streamphase.fragments.matrices import Matrix
 from streamphase.fragments.table import Fragments
 from streamphase.model import Array, Block
+from streamphase.ragged import offsets_of, ranges
 from streamphase.simulate.design import Design
 
 BEST_QUALITY = 60  # stated for reads without errors

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of
 from streamphase.contigs import match_contig
 from streamphase.errors import InputError
+from streamphase.ragged import offsets_of
 from streamphase.reads.header import ReadsHeader, contig_lines, decode_name, encode_name
 from streamphase.reads.stream import ReadStream
 from streamphase.tagging.records import SUFFIX_BYTES, Translation

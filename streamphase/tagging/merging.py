@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of
 from streamphase.errors import InputError
+from streamphase.ragged import offsets_of
 from streamphase.reads.records import RecordBatch
 from streamphase.spool import Spool
 from streamphase.tagging.records import Tagged, trimmed

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamphase.calls import ContigCalls
 from streamphase.model import Array
-from streamphase.pipeline.inputs import Inputs
+from streamphase.scanning.inputs import Inputs
 from streamphase.variants.fields import FORMAT, SAMPLES
 
 UNPHASED, NO_HAPLOTYPE = -1, -1

@@ -11,9 +11,9 @@ from streamphase.errors import InputError
 from streamphase.flow import Threads, usable_cpus
 from streamphase.options import ScanOptions
 from streamphase.outputs import StrPath, check_outputs
-from streamphase.pipeline.inputs import Inputs, open_inputs
 from streamphase.reads.header import bam_header_bytes
 from streamphase.reads.stream import ReadStream
+from streamphase.scanning.inputs import Inputs, open_inputs
 from streamphase.tagging.header import Combined, combine
 from streamphase.tagging.merging import SortedFile, merge
 from streamphase.tagging.options import LOWEST_PC, TagOptions

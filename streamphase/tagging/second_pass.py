@@ -11,8 +11,8 @@ from typing import Self
 
 from streamphase.files.source import Replayable
 from streamphase.outputs import StrPath, is_stream
-from streamphase.pipeline.inputs import Inputs
 from streamphase.reads.stream import ReadStream
+from streamphase.scanning.inputs import Inputs
 from streamphase.tagging.header import combine
 from streamphase.tagging.options import TagOptions
 from streamphase.tagging.run import contig_lengths, tag_inputs

@@ -8,13 +8,13 @@ import numpy as np
 from streamphase.calls import ContigCalls
 from streamphase.contigs import FAR
 from streamphase.model import Array
-from streamphase.pipeline.inputs import Inputs, ReadFile
-from streamphase.pipeline.scanner import Scanner, Seen, Task
 from streamphase.reads import layout
 from streamphase.reads.layout import Flag
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
 from streamphase.reads.stream import Batches
+from streamphase.scanning.inputs import Inputs, ReadFile
+from streamphase.scanning.scanner import Scanner, Seen, Task
 from streamphase.tagging.backlog import Backlog
 from streamphase.tagging.molecules import Parts, gather
 from streamphase.tagging.phases import PhaseCatalog, Phases

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.blocks.matrix import offsets_of, ranges
 from streamphase.model import Block
+from streamphase.ragged import offsets_of, ranges
 
 CORE_SITES = 20_000  # with the margins, about 150 MB at ploidy 8 and a depth of 60
 MARGIN_SITES = 2_000  # more than all but the longest reads see

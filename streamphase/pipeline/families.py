@@ -16,12 +16,12 @@ from streamphase.contigs import match_contig, some_names
 from streamphase.model import Array, Outcome, Verdict
 from streamphase.options import Options, SolveOptions
 from streamphase.pipeline.bundles import Solved, Submit, bundle, solve_closed
-from streamphase.pipeline.inputs import Inputs
 from streamphase.relatives.combine import Combined, Task, combine
 from streamphase.relatives.family import ReadPhase, rows_of, tabulate
 from streamphase.relatives.findings import Findings
 from streamphase.relatives.joint_graph import Matrices
 from streamphase.relatives.relationships import Relationships
+from streamphase.scanning.inputs import Inputs
 from streamphase.variants.catalog import Catalog
 from streamphase.variants.results import ContigResults
 

@@ -16,11 +16,11 @@ from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig
 from streamphase.model import Array
 from streamphase.observations import Observations
-from streamphase.pipeline.inputs import Inputs, ReadFile, no_contig_matches
 from streamphase.reads.alignments import Filter, Use, select_alignments
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
 from streamphase.reads.stream import Batches
+from streamphase.scanning.inputs import Inputs, ReadFile, no_contig_matches
 
 logger = logging.getLogger(__name__)
 
