@@ -41,6 +41,7 @@ class Running:
             stderr=subprocess.PIPE,
             env=os.environ | {"TMPDIR": str(self.temporary)},
             start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # even under nohup
         )
         self.process.stdin.write(content[: len(content) // 2])
         self.process.stdin.flush()
