@@ -11,7 +11,7 @@ from tabulate import tabulate
 from streamphase.evaluate.compare import compare_files
 from streamphase.evaluate.comparison import Score
 from streamphase.fragments.run import solve
-from streamphase.options import Options
+from streamphase.options import FRAGMENTS_MIN_PQ, Options
 from streamphase.solvers.registry import BUILT_IN
 
 Row = dict[str, str]
@@ -20,8 +20,10 @@ Row = dict[str, str]
 def fosmid_row(solver: str, folder: Path, scratch: Path) -> Row:
     """MEC on each matrix, CPU time on all, and accuracy on those that have a truth."""
     row, seconds, scores = {"solver": f"`{solver}`"}, 0.0, []
-    trusting = Options(solver=solver, threads=1)
-    distrusting = Options(solver=solver, threads=1, distrust_genotypes=True)
+    trusting = Options(min_pq=FRAGMENTS_MIN_PQ, solver=solver, threads=1)
+    distrusting = Options(
+        min_pq=FRAGMENTS_MIN_PQ, solver=solver, threads=1, distrust_genotypes=True
+    )
     smallest = min(_matrices(folder), key=lambda path: path.stat().st_size)
     solve(smallest, scratch / "blocks.txt", options=trusting)  # has the kernels compiled
     for path in _matrices(folder):
