@@ -13,6 +13,7 @@ import click
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from streamphase.model import Array
 
@@ -72,12 +73,13 @@ def peers(tables: str) -> Figure:
             shown = [row for row in own if row[who] == program]
             places = [names.index(row["benchmark"]) + (rank - 2) / 6 for row in shown]
             values = [float(row[what].replace(",", "")) for row in shown]
-            bars = axes.barh(places, values, 1 / 6, color=colour, label=program)
+            bars = axes.barh(places, values, 1 / 6, color=colour)
             axes.bar_label(bars, fmt="%g", padding=2, fontsize=7)
         axes.set_yticks(range(len(names)), names)
         axes.set(title=title, ylim=(len(names) - 0.5, -0.5))
         axes.margins(x=0.12)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    swatches = [Patch(color=colour, label=program) for program, colour in COLOURS.items()]
+    figure.legend(handles=swatches, loc="outside lower center", ncols=5)
     return figure
 
 
