@@ -7,6 +7,7 @@ import tarfile
 import pytest
 
 from streamphase import StreamphaseError
+from streamphase.evaluate.stats import file_statistics
 from tests.builders import SHARED, records_of, sam_text, snv, vcf_text
 
 ARCHIVE = SHARED / "data" / "hts-specs.tar.gz"
@@ -46,6 +47,7 @@ def test_valid_vcfs_go_through_whole(lab):
         except StreamphaseError as error:
             refused[name] = str(error)
             continue
+        assert len(file_statistics(lab.output)) == 1
         given = records_of(content.decode())
         assert [r.split("\t")[:9] for r in written] == [r.split("\t")[:9] for r in given], name
     assert {name: why for name, why in refused.items() if "no samples" not in why} == {}

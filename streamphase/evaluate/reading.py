@@ -102,7 +102,8 @@ class _Parser:
             if line := line.rstrip(b"\r "):
                 if line.count(b"\t") < self._tabs or line.startswith(b"\t"):
                     raise _BadRecordError(EXPLANATIONS[Stop.COLUMNS])
-                yield line.split(b"\t", splits)
+                if not line.startswith(b"<"):  # an assembly's contig, which is never phased
+                    yield line.split(b"\t", splits)
 
     def parse(self, contig: bytes, records: Iterator[list[bytes]]) -> Batch:
         name = contig.decode(errors="surrogateescape")
@@ -113,7 +114,8 @@ class _Parser:
         position, variants, snvs = self._contigs.get(contig, 0), 0, 0
         rows: list[list[tuple[object, ...]]] = [[] for _ in self._columns]
         for columns in records:
-            position = _position(columns[POS], position)
+            if b"GT" in _keys(columns[FORMAT]):  # as in phasing, the others may stand anywhere
+                position = _position(columns[POS], position)
             is_snv = _is_snv(columns[REF], columns[ALT])
             if columns[ALT] != MISSING:
                 variants, snvs = variants + 1, snvs + is_snv
