@@ -1,7 +1,9 @@
 """The figures of a run: what `phase` returns, prints and writes with `--summary`."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from streamphase.version import __version__
 
@@ -73,8 +75,7 @@ class Summary(SiteFigures):
     """The resident size of the largest process."""
 
     def to_json(self) -> str:
-        head = {"format_version": FORMAT_VERSION, "streamphase_version": __version__}
-        return json.dumps(head | asdict(self), indent=2) + "\n"
+        return as_json(self)
 
     def to_text(self) -> str:
         share = f" ({self.phased / self.heterozygous:.1%})" if self.heterozygous else ""
@@ -83,9 +84,7 @@ class Summary(SiteFigures):
             "Not phased": _reasons(self.unphased),
             "Blocks": f"{self.blocks:,}, with an N50 of {self.n50:,} bases",
             "Genotypes": self.changed_genotypes and f"{self.changed_genotypes:,} changed",
-            "Proofs": (self.proven_blocks or self.unproven_blocks)
-            and f"{self.proven_blocks:,} blocks optimal; {self.unproven_blocks:,} not proven, "
-            f"with a gap of {self.gap:,}",
+            "Proofs": proofs_text(self.proven_blocks, self.unproven_blocks, self.gap),
             "Relatives": self.relatives and self.relatives.to_text(),
             "Reads": f"{self.reads_used:,} of {self.reads:,} used"
             + "".join(f", as {name}" for name in sorted(set(self.technologies.values()))),
@@ -94,7 +93,24 @@ class Summary(SiteFigures):
             and f"{self.fragments_over_depth_cap:,} fragments left out",
             "Time": f"{self.seconds:.1f} s; the largest process took {self.peak_memory_mb:.0f} MB",
         }
-        return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+        return labelled(lines)
+
+
+def as_json(figures: Any) -> str:
+    """A dataclass of figures, after the versions that every summary starts with."""
+    head = {"format_version": FORMAT_VERSION, "streamphase_version": __version__}
+    return json.dumps(head | asdict(figures), indent=2) + "\n"
+
+
+def labelled(lines: Mapping[str, object]) -> str:
+    """The lines that have something to say, each after its label."""
+    return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+
+
+def proofs_text(proven: int, unproven: int, gap: int) -> str:
+    if not (proven or unproven):
+        return ""
+    return f"{proven:,} blocks optimal; {unproven:,} not proven, with a gap of {gap:,}"
 
 
 REASONS = {

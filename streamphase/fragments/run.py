@@ -2,12 +2,11 @@
 
 import contextlib
 import functools
-import json
 import logging
 import os
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,8 +28,7 @@ from streamphase.options import FRAGMENTS_MIN_PQ, MAX_PLOIDY, Options
 from streamphase.outputs import STANDARD_STREAM, StrPath, check_outputs, open_output
 from streamphase.pool import Pool
 from streamphase.solvers.registry import check_ploidy, find_solver
-from streamphase.summary import FORMAT_VERSION
-from streamphase.version import __version__
+from streamphase.summary import as_json, labelled, proofs_text
 
 logger = logging.getLogger(__name__)
 
@@ -59,20 +57,17 @@ class SolveSummary:
     seconds: float
 
     def to_json(self) -> str:
-        head = {"format_version": FORMAT_VERSION, "streamphase_version": __version__}
-        return json.dumps(head | asdict(self), indent=2) + "\n"
+        return as_json(self)
 
     def to_text(self) -> str:
         lines = {
             "Phased": f"{self.phased:,} of {self.sites:,} sites, in {self.phase_sets:,} phase sets",
             "MEC": f"{self.mec:,}, over {self.fragments:,} fragments in {self.blocks:,} blocks",
             "Genotypes": self.changed_genotypes and f"{self.changed_genotypes:,} changed",
-            "Proofs": (self.proven_blocks or self.unproven_blocks)
-            and f"{self.proven_blocks:,} blocks optimal; {self.unproven_blocks:,} not proven, "
-            f"with a gap of {self.gap:,}",
+            "Proofs": proofs_text(self.proven_blocks, self.unproven_blocks, self.gap),
             "Time": f"{self.seconds:.1f} s",
         }
-        return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+        return labelled(lines)
 
 
 def solve(
