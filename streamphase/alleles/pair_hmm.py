@@ -25,10 +25,9 @@ _RESCALE_ROWS = 32  # no row can shrink the total by 1e-9, so float64 lasts that
 COLUMN = np.dtype(
     [
         ("base", "i8"),
-        ("slip_in", "f8"),  # transitions: to repeat this base, to lose it, to lose it as well
+        ("slip_in", "f8"),  # transitions: to repeat this base, to lose it,
         ("slip_out", "f8"),
-        ("go_on", "f8"),
-        ("stay", "f8"),  # and to do none of these
+        ("stay", "f8"),  # and to do neither
         ("matched", "f8"),  # the row's states: in a match, in an insertion, and in any
         ("inserted", "f8"),
         ("ready", "f8"),
@@ -80,10 +79,9 @@ def _set_transitions(columns: Array, size: int, model: ErrorModel) -> None:
             continue
         run = min(place - first, LONGEST_RUN)
         slip_in, slip_out = model.slipping[INSERTION, run], model.slipping[DELETION, run]
-        go_on = model.extension[DELETION]
         for member in range(first, place):
             column = columns[unsigned(member)]
-            column["slip_in"], column["slip_out"], column["go_on"] = slip_in, slip_out, go_on
+            column["slip_in"], column["slip_out"] = slip_in, slip_out
             column["stay"] = 1 - slip_in - slip_out
             column["matched"] = column["inserted"] = column["ready"] = 0.0
         first = place
@@ -98,7 +96,7 @@ def _first_row(piece: Piece, columns: Array, first: int, last: int, model: Error
             column["matched"] = column["ready"] = 1.0
         else:
             column["ready"] = deleted
-            deleted *= column["go_on"]
+            deleted *= model.extension[DELETION]
 
 
 @lean_step
@@ -111,17 +109,18 @@ def _next_row(
     opening = model.opening[INSERTION, quality] * _RANDOM * (1 - going_on)
     going_on *= _REPEATED if at and base == piece.bases[at - 1] else _NOT_REPEATED
     losing = model.opening[DELETION, min(quality, piece.qualities[min(at + 1, piece.length - 1)])]
+    losing_more = model.extension[DELETION]
     diagonal = columns[first - 1]["ready"] if first else 0.0
     matched = deleted = 0.0
     for place in range(first, last + 1):
         column = columns[unsigned(place)]
-        deleted = deleted * column["go_on"] + matched * (losing + column["slip_out"])
+        deleted = deleted * losing_more + matched * (losing + column["slip_out"])
         matched = diagonal * emission[unsigned(column["base"])]
         slip = column["slip_in"] if base & column["base"] else 0.0
         inserted = column["matched"] * (opening + slip) + column["inserted"] * going_on
         diagonal = column["ready"]
         column["matched"], column["inserted"] = matched, inserted
-        column["ready"] = matched * column["stay"] + inserted + deleted * (1 - column["go_on"])
+        column["ready"] = matched * column["stay"] + inserted + deleted * (1 - losing_more)
 
 
 @lean_step
