@@ -7,6 +7,11 @@ from streamphase.simulate.reads import Recipe, simulate_reads
 from tests.builders import Lab, fasta_text
 
 
+def pytest_make_parametrize_id(val, argname):
+    """gzip data holds the time, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _no_reference_downloads(tmp_path_factory):
     """For the htslib that makes the tests' CRAM files."""
