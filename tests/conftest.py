@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pysam
 import pytest
 
@@ -10,6 +11,12 @@ from tests.builders import Lab, fasta_text
 def pytest_make_parametrize_id(val, argname):
     """gzip data holds the time, and parallel workers must agree on the tests' names."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    """Kernels seed their own generator, but a step run as plain Python draws from numpy's."""
+    np.random.seed(0)
 
 
 @pytest.fixture(scope="session", autouse=True)
