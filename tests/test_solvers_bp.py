@@ -26,6 +26,8 @@ def test_beliefs_on_a_tree_are_the_exact_marginals(start):
 
 
 def test_beliefs_with_cycles_are_a_fixed_point_of_the_papers_rounds():
+    """The order of growth is random, and about one order in five ends elsewhere: hence restarts."""
+    np.random.seed(1)
     block, _ = sampled(3, 6, 12, error=0.1)
     graph = code_graph(calls_of(block), block.site_count)
     ends, signs = np.stack([graph.sites, graph.fragments]), 1 - 2 * graph.alleles
