@@ -7,6 +7,7 @@ everything that the code depends on.
 """
 
 import contextlib
+import ctypes
 import functools
 import hashlib
 import logging
@@ -16,7 +17,7 @@ import pickle
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -86,6 +87,13 @@ def vector_step(function: Function) -> Function:
     """A `lean_step` whose sums may be taken in any order, so that its loops vectorise."""
     options = {"error_model": "numpy", "_nrt": False, "fastmath": {"reassoc", "nsz"}}
     return cast(Function, register_jitable(**options)(function))
+
+
+def link_functions(library: ctypes.CDLL, functions: Iterable[Any]) -> None:
+    """Let kernels call some `ExternalFunction`s in a library that is not loaded for all to see."""
+    for function in functions:
+        address = ctypes.cast(library[function.symbol], ctypes.c_void_p).value
+        llvmlite.binding.add_symbol(function.symbol, address)
 
 
 def cache_folders() -> Iterator[Path]:

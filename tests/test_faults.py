@@ -153,14 +153,13 @@ def test_workers_follow_a_main_process_that_is_killed(lab, midway):
     assert lab.output.read_text() == EARLIER
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_the_cram_decoder_ends_with_the_run(start, lab, number):
-    running = start("-t", 1, "-o", lab.output, form="-C")
-    wait_until(lambda: psutil.Process(running.process.pid).children())
-    running.children = psutil.Process(running.process.pid).children()
-    running.process.send_signal(number)
-    assert running.await_the_end()[0] in (128 + number, -number)
-    assert not lab.output.exists()
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_signal_ends_the_wait_for_a_stalled_pipe_of_cram(start, lab, threads):
+    running = start("-t", threads, "-o", lab.output, form="-C")
+    wait_until(lambda: any(lab.folder.glob(".*partial")))
+    running.process.terminate()
+    assert running.await_the_end()[0] == 128 + signal.SIGTERM
+    assert not list(lab.folder.glob("*phased*"))
 
 
 def test_the_downstream_pipe_closes(start):

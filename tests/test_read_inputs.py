@@ -12,11 +12,9 @@ from streamphase import InputError, UsageError
 from streamphase.blocks.assembler import DEPTH_PER_HAPLOTYPE
 from streamphase.files.bgzf import END_OF_FILE
 from tests.builders import (
-    GENOME,
     Read,
     convert,
     diploid,
-    fasta_text,
     pair,
     read,
     sam_text,
@@ -222,8 +220,11 @@ def flipped_byte(content, place):
         ("sam", lambda data: data[:-10], "cut short"),
         ("sam", lambda data: b"", "empty"),
         ("gzip", lambda data: data[:-10], "cut short"),
-        ("cram", lambda data: data[: len(data) // 2], "CRAM"),
+        ("cram", lambda data: data[: len(data) // 2], "cut short"),
         ("cram", lambda data: data[:-38], "cut short"),
+        ("cram", lambda data: data[:40], "cut short"),
+        ("cram", lambda data: flipped_byte(data, 50), "damaged header"),
+        ("cram", lambda data: flipped_byte(data, len(data) // 2), "is damaged"),
     ],
 )
 @pytest.mark.parametrize("piped", [False, True], ids=["file", "pipe"])
@@ -250,17 +251,6 @@ def test_damaged_reads_leave_no_output(lab, long_reads, form, damage, complaint,
 def test_malformed_sam(lab, change, complaint):
     with pytest.raises(InputError, match=complaint):
         lab.phase([A, B], [replace(READS[0], **change)])
-
-
-@pytest.mark.parametrize("wrong", [False, True], ids=["missing", "wrong"])
-def test_cram_without_its_reference(lab, monkeypatch, wrong):
-    own = lab.write(fasta_text(), "own.fa")
-    cram = lab.bam(READS, "-C", "-T", own)
-    own.unlink()
-    monkeypatch.delenv("REF_PATH")
-    other = lab.write(fasta_text(genome=GENOME[::-1])) if wrong else None
-    with pytest.raises(InputError, match="with -r"):
-        lab.phase([A, B], cram, reference=other)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 import deflate
-import llvmlite.binding
 import numpy as np
 from numba import types
 
@@ -19,11 +18,12 @@ from streamphase.files.source import (
     Chunks,
     Source,
     chunk_bytes,
+    cut_short,
     prepend,
     with_headroom,
 )
 from streamphase.flow import Threads
-from streamphase.jit import kernel, lean_step
+from streamphase.jit import kernel, lean_step, link_functions
 from streamphase.model import Array
 
 GZIP_HEADER, GZIP_TRAILER = 12, 8  # bytes, the first up to the extra field
@@ -34,6 +34,7 @@ USUAL_LEVEL, FAST_LEVEL, STORED = 6, 1, 0  # of compression
 _BLOCK_HEADER = bytes.fromhex("1f8b0804 00000000 00ff 0600 4243 0200")
 END_OF_FILE = _BLOCK_HEADER + bytes.fromhex("1b00 0300 00000000 00000000")
 _INCOMPLETE, _NOT_A_BLOCK = 0, -1
+_NO_END = "its end-of-file block is missing"
 
 _pointer = types.intp
 _new_inflater = types.ExternalFunction("libdeflate_alloc_decompressor", _pointer())
@@ -77,21 +78,14 @@ def _batches(source: Source, threads: Threads) -> Iterator[Blocks | None]:
         if count == _NOT_A_BLOCK:
             raise InputError(f"{source.name} is damaged: no BGZF block starts at byte {offset:,}")
     if len(rest) or not ended:
-        raise _cut_short(source)
+        raise cut_short(source.name, _NO_END)
 
 
 def check_end(source: Source) -> None:
     """For a regular file of which only parts will be read."""
     source.seek(max(0, (source.size or 0) - len(END_OF_FILE)))
     if source.peek(len(END_OF_FILE)) != END_OF_FILE:
-        raise _cut_short(source)
-
-
-def _cut_short(source: Source) -> InputError:
-    return InputError(
-        f"{source.name} is cut short: its end-of-file block is missing; "
-        "check the command or the copy that made it"
-    )
+        raise cut_short(source.name, _NO_END)
 
 
 @lean_step
@@ -151,9 +145,7 @@ def _link_libdeflate() -> bool:
     """Let kernels call the libdeflate inside `deflate`, if this build of it exports the names."""
     try:
         library = ctypes.CDLL(deflate._deflate.__file__)
-        for function in (_new_inflater, _free_inflater, _gunzip):
-            address = ctypes.cast(library[function.symbol], ctypes.c_void_p).value
-            llvmlite.binding.add_symbol(function.symbol, address)
+        link_functions(library, [_new_inflater, _free_inflater, _gunzip])
     except (AttributeError, OSError):
         return False
     return True

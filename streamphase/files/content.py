@@ -8,7 +8,7 @@ import numpy as np
 from streamphase.bytewise import NEWLINE
 from streamphase.errors import InputError
 from streamphase.files import bgzf
-from streamphase.files.source import NO_BYTES, Chunks, Source, chunk_bytes, prepend
+from streamphase.files.source import NO_BYTES, Chunks, Source, chunk_bytes, cut_short, prepend
 from streamphase.flow import Threads
 from streamphase.model import Array
 
@@ -131,4 +131,4 @@ def _gunzip(source: Source) -> Chunks:
             full = len(text) == size
             yield np.frombuffer(bytearray(text), np.uint8)
     if not inflater.eof:
-        raise InputError(f"{source.name} is cut short; check the command or the copy that made it")
+        raise cut_short(source.name, "its gzip data has no end")

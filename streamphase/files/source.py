@@ -34,6 +34,10 @@ def chunk_bytes() -> int:
     return max(1, int(os.environ.get("STREAMPHASE_BATCH_BYTES") or CHUNK_BYTES))
 
 
+def cut_short(name: str, sign: str) -> InputError:
+    return InputError(f"{name} is cut short: {sign}; check the command or the copy that made it")
+
+
 class Source:
     """An open input. It is never asked to seek unless it is a regular file."""
 

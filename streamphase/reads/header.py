@@ -57,7 +57,7 @@ def take_bam_header(content: Content) -> ReadsHeader:
     take(len(BAM_MAGIC))
     text = take(take_number()).rstrip(b"\0")
     contigs = [(decode_name(take(take_number())[:-1]), take_number()) for _ in range(take_number())]
-    return ReadsHeader(text, contigs, _read_groups(text))
+    return ReadsHeader(text, contigs, read_groups(text))
 
 
 def take_sam_header(content: Content) -> ReadsHeader:
@@ -68,17 +68,19 @@ def take_sam_header(content: Content) -> ReadsHeader:
             raise _too_large(content)
     contigs = [
         (line["SN"], int(line["LN"]))
-        for line in _lines(bytes(text), "@SQ")
+        for line in header_lines(bytes(text), "@SQ")
         if "SN" in line and line.get("LN", "").isdecimal()
     ]
-    return ReadsHeader(bytes(text), contigs, _read_groups(bytes(text)))
+    return ReadsHeader(bytes(text), contigs, read_groups(bytes(text)))
 
 
-def _read_groups(text: bytes) -> dict[str, str | None]:
-    return {line["ID"]: line.get("SM") or None for line in _lines(text, "@RG") if "ID" in line}
+def read_groups(text: bytes) -> dict[str, str | None]:
+    return {
+        line["ID"]: line.get("SM") or None for line in header_lines(text, "@RG") if "ID" in line
+    }
 
 
-def _lines(text: bytes, kind: str) -> list[dict[str, str]]:
+def header_lines(text: bytes, kind: str) -> list[dict[str, str]]:
     lines = (decode_name(line) for line in text.splitlines() if line.startswith(kind.encode()))
     return [{field[:2]: field[3:] for field in line.split("\t")[1:]} for line in lines]
 

@@ -1,4 +1,4 @@
-"""htslib in a helper process, which converts between uncompressed BAM and CRAM or SAM."""
+"""htslib in a helper process, which turns SAM into uncompressed BAM, and that into CRAM or SAM."""
 
 import contextlib
 import os
@@ -10,8 +10,9 @@ import tempfile
 from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Self
+from typing import IO, Self, cast
 
+from streamphase.files.htslib import offline_search_path
 from streamphase.spool import explaining_a_full_disk
 
 _SCRIPT = Path(__file__).with_name("helper_script.py")
@@ -20,11 +21,9 @@ _LOG_PREFIX = re.compile(r"^(\[\S+\]|samtools view:) ")
 
 
 class Helper:
-    """`samtools view`, writing to a descriptor. It reads `stdin`, unless it is given another."""
+    """`samtools view`, which reads `stdin` and writes to a descriptor."""
 
-    def __init__(
-        self, arguments: Sequence[str], threads: int, output: int, given: int | None = None
-    ) -> None:
+    def __init__(self, arguments: Sequence[str], threads: int, output: int) -> None:
         options = ["--no-PG", *(["-@", str(threads)] if threads > 1 else [])]
         with contextlib.ExitStack() as stack:
             with explaining_a_full_disk():
@@ -35,15 +34,15 @@ class Helper:
                 options += ["-o", f"/dev/fd/{copy.fileno()}"]
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", _SCRIPT, *options, *arguments],
-                    stdin=subprocess.PIPE if given is None else given,
+                    stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=log,
                     pass_fds=[copy.fileno()],
-                    env=_offline_environment(folder),
+                    env={**os.environ, "REF_PATH": offline_search_path(), "TMPDIR": folder},
                     start_new_session=True,  # Ctrl-C is ours to handle
                 )
             self._resources = stack.pop_all()
-        self.stdin = self._process.stdin
+        self.stdin = cast(IO[bytes], self._process.stdin)
 
     def __enter__(self) -> Self:
         return self
@@ -69,11 +68,3 @@ class Helper:
         """There may be a warning for every read."""
         with open(self._log, errors="replace") as log:
             yield from (_LOG_PREFIX.sub("", line.strip()) for line in log if line.strip())
-
-
-def _offline_environment(folder: str) -> dict[str, str]:
-    """htslib looks on the network for a missing reference unless REF_PATH names only folders."""
-    search_path = os.environ.get("REF_PATH", "")
-    if not search_path or re.search(r"URL=|(^|:)(https?|ftp|s3|gs):|://", search_path):
-        search_path = folder
-    return {**os.environ, "REF_PATH": search_path, "TMPDIR": folder}

@@ -2,15 +2,16 @@
 
 from enum import IntEnum
 
-from streamphase.bytewise import find_byte, read_u16, read_u32
+from streamphase.bytewise import find_byte, read_u16, read_u32, write_u32
 from streamphase.jit import lean_step
 from streamphase.model import Array
 
 # Offsets from the start of a record, which is its own length field.
-CONTIG, POSITION, NAME_LENGTH, MAPQ, OPERATION_COUNT, FLAG = 4, 8, 12, 13, 16, 18
-READ_LENGTH, MATE_CONTIG, MATE_POSITION, NAME = 20, 24, 28, 36
+CONTIG, POSITION, NAME_LENGTH, MAPQ, BIN, OPERATION_COUNT, FLAG = 4, 8, 12, 13, 14, 16, 18
+READ_LENGTH, MATE_CONTIG, MATE_POSITION, TEMPLATE_LENGTH, NAME = 20, 24, 28, 32, 36
 
-MAX_INLINE_OPERATIONS = 0xFFFF  # a longer CIGAR moves to the CG tag
+MAX_INLINE_OPERATIONS = 0xFFFF  # a longer CIGAR moves to the CG tag,
+STAND_IN_OPERATIONS = 2  # and so many take its place
 NO_QUALITY = 0xFF
 
 
@@ -19,7 +20,6 @@ class Flag(IntEnum):
     PROPER_PAIR = 0x2
     UNMAPPED = 0x4
     MATE_UNMAPPED = 0x8
-    REVERSE = 0x10
     FIRST = 0x40
     LAST = 0x80
     SECONDARY = 0x100
@@ -40,7 +40,7 @@ def tag_code(name: str) -> int:
 
 
 RG, SA, CG = map(tag_code, ["RG", "SA", "CG"])
-TEXT, HEX, NUMBERS = b"ZHB"
+TEXT, HEX, NUMBERS, UINT32 = b"ZHBI"
 _ONE_BYTE, _TWO_BYTES, _FOUR_BYTES, _DOUBLE = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf"), ord("d")
 NOT_FOUND, MALFORMED = -1, -2
 
@@ -70,6 +70,25 @@ def sequence_start(data: Array, record: int) -> int:
 def tags_start(data: Array, record: int) -> int:
     length = read_u32(data, record + READ_LENGTH)
     return sequence_start(data, record) + (length + 1) // 2 + length
+
+
+@lean_step
+def reference_bases(operation: int) -> int:
+    return (operation >> 4) * (USES_REFERENCE >> (operation & 0xF) & 1)
+
+
+@lean_step
+def write_stand_in_cigar(data: Array, at: int, read_length: int, span: int) -> None:
+    write_u32(data, at, read_length << 4 | SOFT_CLIP)
+    write_u32(data, at + 4, span << 4 | SKIP)
+
+
+@lean_step
+def open_cigar_tag(data: Array, at: int, count: int) -> int:
+    """Start a CG tag of so many operations, and return where they go."""
+    write_u32(data, at, CG | NUMBERS << 16 | UINT32 << 24)
+    write_u32(data, at + 4, count + 0)
+    return at + 8
 
 
 @lean_step

@@ -39,6 +39,9 @@ class RecordBatch(NamedTuple):
     def stretch(self) -> int:
         return int(self.positions[0]) >> STRETCH_BITS
 
+    def take(self, wanted: slice | Array) -> "RecordBatch":
+        return self._replace(offsets=self.offsets[wanted], positions=self.positions[wanted])
+
 
 @lean_kernel
 def _walk(data: Array, contig_count: int, found: Array) -> tuple[int, int, bool]:
@@ -49,10 +52,8 @@ def _walk(data: Array, contig_count: int, found: Array) -> tuple[int, int, bool]
     count = record = 0
     while record + layout.NAME <= len(data):
         end = layout.record_end(data, record)
-        for ahead in range(
-            0, min(end - record, _AHEAD), _CACHE_LINE
-        ):  # or each hop waits for memory
-            prefetch(data, end + _AHEAD - ahead)
+        for ahead in range(0, min(end - record, _AHEAD), _CACHE_LINE):
+            prefetch(data, end + _AHEAD - ahead)  # or each hop waits for memory
         contig = read_i32(data, record + layout.CONTIG)
         position = read_i32(data, record + layout.POSITION)
         if not layout.tags_start(data, record) <= end <= record + MAX_RECORD_BYTES:

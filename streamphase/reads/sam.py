@@ -27,6 +27,7 @@ from streamphase.bytewise import (
 )
 from streamphase.errors import InputError
 from streamphase.files.content import Content
+from streamphase.files.source import Chunks, cut_short
 from streamphase.flow import Threads
 from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array
@@ -35,7 +36,7 @@ from streamphase.reads.header import decode_name
 from streamphase.reads.records import Records, find_records
 
 QNAME, FLAG, RNAME, POS, MAPQ, CIGAR, RNEXT, PNEXT, TLEN, SEQ, QUAL, TAGS = range(12)
-STAR, EQUALS, UINT32 = b"*=I"
+STAR, EQUALS = b"*="
 PHRED_OFFSET = 33
 MAX_POSITION, MAX_OPERATION, MAX_NAME = 2**31 - 1, 2**28 - 1, 254
 SHORTEST_LINE = 2 * TAGS - 1
@@ -66,20 +67,22 @@ class _Encoded(NamedTuple):
     records: Records
     lines: int  # before any fault
     fault: Fault
-    complete: bool  # it ends with a newline
+
+
+def ended_lines(content: Content) -> Chunks:
+    """Half a line would pass for a whole one, if it ended among the tags."""
+    for lines in content.lines():
+        if lines is not None and lines[-1] != NEWLINE:
+            raise cut_short(content.name, "its last line has no end")
+        yield lines
 
 
 def sam_records(content: Content, threads: Threads, lines_taken: int) -> Iterator[Records | None]:
-    for encoded in threads.map(_encode, content.lines()):
+    for encoded in threads.map(_encode, ended_lines(content)):
         if encoded is None:
             yield None
             continue
         lines_taken += encoded.lines
-        if not encoded.complete:
-            raise InputError(
-                f"{content.name} is cut short: its last line has no end; "
-                "check the command or the copy that made it"
-            )
         if encoded.fault:
             reason = _EXPLANATIONS[encoded.fault]
             raise InputError(f"{content.name}, line {lines_taken + 1:,}: {reason}")
@@ -94,7 +97,7 @@ def _encode(text: Array) -> _Encoded:
     size, contig_count, lines, fault = _encode_lines(text, columns, data, names)
     contigs = [decode_name(text[start:end].tobytes()) for start, end in names[:contig_count]]
     records = find_records(data[:size], contigs)[0]
-    return _Encoded(records, lines, Fault(fault), text[-1] == NEWLINE)
+    return _Encoded(records, lines, Fault(fault))
 
 
 @lean_kernel
@@ -171,17 +174,14 @@ def _encode_record(
     count = _encode_cigar(text, columns, data, at)
     if count < 0:
         return Fault.CIGAR.value
-    inline = count if count <= layout.MAX_INLINE_OPERATIONS else 2
+    inline = count if count <= layout.MAX_INLINE_OPERATIONS else layout.STAND_IN_OPERATIONS
     if inline < count:
-        write_u32(data, at, length << 4 | layout.SOFT_CLIP)
-        write_u32(data, at + 4, layout.SKIP)
+        layout.write_stand_in_cigar(data, at, length, 0)
     at = _encode_bases(text, columns, length, data, at + 4 * inline)
     at = _encode_tags(text, columns[TAGS], end, data, at)
     if inline < count:
-        write_u32(data, at, layout.CG | layout.NUMBERS << 16 | UINT32 << 24)
-        write_u32(data, at + 4, count)
-        at += 8 + 4 * _encode_cigar(text, columns, data, at + 8)
-
+        at = layout.open_cigar_tag(data, at, count)
+        at += 4 * _encode_cigar(text, columns, data, at)
     write_u32(data, record, at - record - 4)
     write_u32(data, record + layout.CONTIG, contig)
     write_u32(data, record + layout.POSITION, position - 1)

@@ -1,7 +1,8 @@
 """One input of reads in any format, told by its content, as batches of BAM records."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -12,10 +13,11 @@ from streamphase.errors import InputError, UsageError
 from streamphase.files import bgzf
 from streamphase.files.content import Content
 from streamphase.files.index import BamIndex, find_index
-from streamphase.files.source import Source
+from streamphase.files.reference import Reference
+from streamphase.files.source import Chunks, Source
 from streamphase.flow import Threads
 from streamphase.outputs import StrPath, is_stream
-from streamphase.reads.decoders import CRAM_MAGIC, CramDecoder, Decoder, SamDecoder
+from streamphase.reads.cram import CRAM_MAGIC, CramReader
 from streamphase.reads.header import (
     BAM_MAGIC,
     ReadsHeader,
@@ -25,6 +27,7 @@ from streamphase.reads.header import (
 )
 from streamphase.reads.records import RecordBatch, bam_records, check_order, split_by_place
 from streamphase.reads.sam import sam_records
+from streamphase.reads.whole_sam import SamConverter
 
 Batches = Iterator[RecordBatch | None]
 
@@ -35,21 +38,24 @@ class ReadStream:
     """With regions and an index, most reads outside them are skipped. Some may still come."""
 
     header: ReadsHeader
-    _content: Content
-    _is_bam: bool
+    _content: Content  # of all but CRAM
 
     def __init__(
-        self, path: StrPath, threads: Threads, reference: str | None, regions: Regions | None
+        self, path: StrPath, threads: Threads, reference: Reference | None, regions: Regions | None
     ) -> None:
-        self._threads, self._reference, self._regions = threads, reference, regions
-        self._may_seek = regions is not None and not is_stream(path)
-        self._decoder: Decoder | None = None
-        with contextlib.ExitStack() as self._resources:
-            self.source = self._resources.enter_context(Source.open(path))
-            self.name = self.source.name
-            self._is_cram = self.source.peek(len(CRAM_MAGIC)) == CRAM_MAGIC
-            self._start()
-            self._resources = self._resources.pop_all()
+        self._threads, self._regions = threads, regions
+        self._may_seek, self._is_sam = regions is not None and not is_stream(path), False
+        self._cram: CramReader | None = None
+        self._converter: SamConverter | None = None
+        with contextlib.ExitStack() as stack:
+            source = self._source = stack.enter_context(Source.open(path))
+            self.name = source.name
+            if source.peek(len(CRAM_MAGIC)) == CRAM_MAGIC:
+                self._cram = stack.enter_context(CramReader(source, reference, threads.count))
+                self.header = self._cram.header
+            else:
+                self._take_header()
+            self._resources = stack.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -58,47 +64,36 @@ class ReadStream:
         self._resources.close()
 
     def batches(self) -> Batches:
-        with self._decoder_blamed():
+        with self._converter_blamed():
             yield from check_order(self.name, self._unchecked_batches())
-        if self._decoder:
-            self._decoder.check()
+        if self._converter:
+            self._converter.check()
 
     @property
     def lacks_contigs(self) -> bool:
         """Whether this is SAM with no @SQ line."""
-        return not (self._is_bam or self.header.contigs)
+        return self._is_sam and not self.header.contigs
 
     def keep_whole_records(self, lengths: Mapping[str, int]) -> None:
         """Have the batches hold every field and tag, with the contigs numbered as in the header.
 
-        Only SAM needs this. `lengths` are the contigs of one that declares none.
+        `lengths` are the contigs of SAM that declares none.
         """
-        if self._is_bam:
+        if self._cram:
+            self._cram.restore_tags = True
+        if not self._is_sam:
             return
         text = self.header.text + (contig_lines(lengths.items()) if self.lacks_contigs else b"")
-        decoder = SamDecoder(text, self._content, self._threads.count)
-        self._decoder = self._resources.enter_context(decoder)
-        with self._decoder_blamed():
-            self._content = Content(decoder.output, self._threads)
+        converter = SamConverter(text, self._content, self._threads.count)
+        self._converter = self._resources.enter_context(converter)
+        with self._converter_blamed():
+            self._content = Content(converter.output, self._threads)
             self.header = replace(self.header, contigs=take_bam_header(self._content).contigs)
-        self._is_bam, self._may_seek = True, False
+        self._is_sam = self._may_seek = False
 
-    def _start(self, index: str | None = None) -> None:
-        """Read the header."""
-        source = self.source
-        if self._is_cram:
-            regions = [region[1:] for region in self._wanted()] if index else []
-            decoder = CramDecoder(source, self._reference, self._threads.count, index, regions)
-            self._decoder = self._resources.enter_context(decoder)
-            source = decoder.output
-        with self._decoder_blamed():
-            self._content = Content(source, self._threads)
-            magic = self._content.peek(len(BAM_MAGIC))
-            self._check_magic(magic)
-            self._is_bam = magic == BAM_MAGIC
-            self.header = (take_bam_header if self._is_bam else take_sam_header)(self._content)
-
-    def _check_magic(self, magic: bytes) -> None:
+    def _take_header(self) -> None:
+        self._content = Content(self._source, self._threads)
+        magic = self._content.peek(len(BAM_MAGIC))
         if magic in _CALLS_MAGICS:
             raise UsageError(f"{self.name} holds calls, not reads; the calls come first")
         if magic.startswith(b">"):
@@ -108,63 +103,60 @@ class ReadStream:
                 f"{self.name} is empty, without even a header; check the command that made it "
                 "(if there may rightly be no reads, use `samtools view -u` or `-h`)"
             )
+        self._is_sam = magic != BAM_MAGIC
+        self.header = (take_sam_header if self._is_sam else take_bam_header)(self._content)
 
     @contextlib.contextmanager
-    def _decoder_blamed(self) -> Iterator[None]:
-        """When a decoder fails, its BAM is cut short. Its own error says more."""
+    def _converter_blamed(self) -> Iterator[None]:
+        """When the converter fails, its BAM is cut short. Its own error says more."""
         try:
             yield
         except InputError:
-            if self._decoder:
-                self._decoder.check()
+            if self._converter:
+                self._converter.check()
             raise
 
     def _unchecked_batches(self) -> Batches:
-        if not self._is_bam:
+        if self._is_sam:
             lines = self.header.text.count(b"\n")
             return split_by_place(sam_records(self._content, self._threads, lines))
-        suffixes = (".crai",) if self._is_cram else (".csi", ".bai")
-        if self._may_seek and (index := find_index(self.name, suffixes)):
-            if not self._is_cram:
-                return self._indexed_batches(BamIndex(index))
-            if self._decoder:
-                self._decoder.__exit__()
-                self._decoder = None
-            if not self._wanted():
-                return iter([])
-            self._start(index)
-        return self._bam_batches(self._content)
+        suffixes = (".crai",) if self._cram else (".csi", ".bai")
+        if not (index := self._may_seek and find_index(self.name, suffixes)):
+            return self._bam_batches((self._cram or self._content).chunks())
+        if self._cram:
+            self._cram.use_index(index)
+            return self._indexed_batches(self._cram.chunks_in)
+        bgzf.check_end(self._source)
+        return self._indexed_batches(functools.partial(self._chunks_from, BamIndex(index)))
 
-    def _bam_batches(self, content: Content) -> Batches:
+    def _bam_batches(self, chunks: Chunks) -> Batches:
         contigs = [name for name, _ in self.header.contigs]
-        return split_by_place(bam_records(self.name, content.chunks(), contigs))
+        return split_by_place(bam_records(self.name, chunks, contigs))
 
-    def _wanted(self) -> list[tuple[int, str, int, int]]:
-        """The regions in the header's order: each contig's number and name, start and end."""
-        return [
-            (number, name, start, end)
-            for number, (name, _) in enumerate(self.header.contigs)
-            for start, end in (self._regions.on(name) if self._regions else [])
-        ]
+    def _chunks_from(self, index: BamIndex, contig: int, start: int, end: int) -> Chunks:
+        """The rest of a BAM file, from the first read that may overlap an interval."""
+        if (offset := index.first_offset(contig, start, end)) is None:
+            return iter([])
+        self._source.seek(offset >> 16)
+        content = Content(self._source, self._threads)
+        content.take(offset & 0xFFFF)
+        return content.chunks()
 
-    def _indexed_batches(self, index: BamIndex) -> Batches:
-        bgzf.check_end(self.source)
-        sent: dict[str, int] = {}  # the position up to which a contig's reads have gone out
-        for number, contig, start, end in self._wanted():
-            if (offset := index.first_offset(number, start, end)) is None:
-                continue
-            self.source.seek(offset >> 16)
-            content = Content(self.source, self._threads)
-            content.take(offset & 0xFFFF)
-            for batch in filter(None, self._bam_batches(content)):
-                if batch.contig != contig:
-                    break
-                first, last = np.searchsorted(batch.positions, [sent.get(contig, 0), end])
-                if first < last:
-                    wanted = slice(first, last)
-                    yield RecordBatch(
-                        contig, batch.data, batch.offsets[wanted], batch.positions[wanted]
-                    )
-                if last < len(batch.positions):
-                    break
-            sent[contig] = end
+    def _indexed_batches(self, chunks_at: Callable[[int, int, int], Chunks]) -> Batches:
+        for number, (contig, _) in enumerate(self.header.contigs):
+            sent = 0  # the position up to which the contig's reads have gone out
+            for start, end in self._regions.on(contig) if self._regions else ():
+                batches = self._bam_batches(chunks_at(number, start, end))
+                yield from _starting_within(batches, contig, sent, end)
+                sent = end
+
+
+def _starting_within(batches: Batches, contig: str, start: int, end: int) -> Batches:
+    for batch in filter(None, batches):
+        if batch.contig != contig:
+            return
+        first, last = np.searchsorted(batch.positions, [start, end])
+        if first < last:
+            yield batch.take(slice(first, last))
+        if last < len(batch.positions):
+            return

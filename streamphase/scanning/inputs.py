@@ -79,10 +79,7 @@ def open_inputs(
         relationships = _read_relationships(ped, ibd, source.header.samples)
         fasta = None if reference is None else stack.enter_context(open_reference(reference))
         streams = [
-            stack.enter_context(
-                ReadStream(path, threads, fasta.path if fasta else None, source.regions)
-            )
-            for path in reads
+            stack.enter_context(ReadStream(path, threads, fasta, source.regions)) for path in reads
         ]
         headers = [stream.header for stream in streams]
         owners = assign_samples(headers, source.header.samples, wanted, options.ignore_read_groups)

@@ -10,7 +10,7 @@ from streamphase.files.source import chunk_bytes
 from streamphase.model import Array
 from streamphase.reads.records import RecordBatch
 from streamphase.spool import Spool
-from streamphase.tagging.records import Tagged, some_records, trimmed
+from streamphase.tagging.records import Tagged, trimmed
 from streamphase.tagging.votes import TAG
 
 BATCHES_IN_MEMORY = 32  # the 100 kb over which parts are linked fill 3 at a depth of 30
@@ -52,11 +52,11 @@ class Backlog:
             batch = self._take()
             count = min(len(batch.offsets), until - self.first)
             if count < len(batch.offsets):
-                self._batches.appendleft(rest := trimmed(some_records(batch, slice(count, None))))
+                self._batches.appendleft(rest := trimmed(batch.take(slice(count, None))))
                 self._bytes += len(rest.data)
             tags, self._tags = self._tags[:count], self._tags[count:]
             self.first += count
-            yield Tagged(trimmed(some_records(batch, slice(count))), tags)
+            yield Tagged(trimmed(batch.take(slice(count))), tags)
 
     def _make_room(self) -> None:
         if missing := self.end - self.first - len(self._tags):

@@ -27,7 +27,7 @@ class Tagged(NamedTuple):
     tags: Array  # TAG, one for each record
 
     def take(self, wanted: slice | Array) -> "Tagged":
-        return Tagged(some_records(self.batch, wanted), self.tags[wanted])
+        return Tagged(self.batch.take(wanted), self.tags[wanted])
 
 
 class Translation(NamedTuple):
@@ -39,10 +39,6 @@ class Translation(NamedTuple):
     """int64 (files + 1,): where each file's part of `contigs` starts."""
     suffixes: Array
     """uint8 (files, SUFFIX_BYTES): what is added to the file's RG tags, ended by a zero."""
-
-
-def some_records(batch: RecordBatch, wanted: slice | Array) -> RecordBatch:
-    return batch._replace(offsets=batch.offsets[wanted], positions=batch.positions[wanted])
 
 
 def trimmed(batch: RecordBatch) -> RecordBatch:
@@ -67,8 +63,7 @@ def _locate(data: Array, records: Array, rows: Array) -> None:
         record, row, span = records[index], rows[index], 0
         cigar = layout.cigar_start(data, record)
         for number in range(read_u16(data, record + layout.OPERATION_COUNT)):
-            operation = read_u32(data, cigar + 4 * number)
-            span += (operation >> 4) * (layout.USES_REFERENCE >> (operation & 0xF) & 1)
+            span += layout.reference_bases(read_u32(data, cigar + 4 * number))
         position = read_i32(data, record + layout.POSITION)
         row["record"], row["start"], row["end"] = record, position, position + max(span, 1)
         start, end = layout.find_tag(data, record, layout.RG, layout.TEXT)

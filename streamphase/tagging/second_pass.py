@@ -47,8 +47,7 @@ class SecondPass:
 
     def run(self, inputs: Inputs, phased: str, command: str) -> TagSummary:
         """With the samples, the reference and the options of the first pass."""
-        threads, options = inputs.threads, inputs.options
-        fasta = inputs.reference.path if inputs.reference else None
+        threads, options, fasta = inputs.threads, inputs.options, inputs.reference
         with contextlib.ExitStack() as stack:
             source = stack.enter_context(CallSource(phased, threads))
             source.regions = inputs.catalog.source.regions

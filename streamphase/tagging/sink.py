@@ -72,8 +72,7 @@ def _encode(
         return
     arguments = ["-h"] if kind == "sam" else ["-O", _CRAM, "-T", str(reference)]
     with Helper([*arguments, "-"], threads.count, stream.fileno()) as helper:
-        if helper.stdin:
-            _feed(blocks, helper.stdin)
+        _feed(blocks, helper.stdin)
         if said := helper.failure(patience=None):
             raise StreamphaseError(f"cannot write the reads as {kind.upper()}: {said[0]}")
 

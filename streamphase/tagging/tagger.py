@@ -18,7 +18,7 @@ from streamphase.scanning.scanner import Scanner, Seen, Task
 from streamphase.tagging.backlog import Backlog
 from streamphase.tagging.molecules import Parts, gather
 from streamphase.tagging.phases import PhaseCatalog, Phases
-from streamphase.tagging.records import Tagged, locate, some_records
+from streamphase.tagging.records import Tagged, locate
 from streamphase.tagging.tally import Tally
 from streamphase.tagging.votes import Evidence, choose_haplotypes
 
@@ -111,7 +111,7 @@ class Tagger:
             elif batch.contig is not None and regions.on(batch.contig):
                 rows = locate(batch)
                 if (inside := regions.overlap(batch.contig, rows["start"], rows["end"])).any():
-                    yield some_records(batch, inside)
+                    yield batch.take(inside)
 
     def _scan(self, task: Task) -> _Scanned:
         """Runs in any thread."""
