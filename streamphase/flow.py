@@ -47,6 +47,12 @@ def _own_cgroups() -> list[Path]:
     return [Path(path.lstrip("/")) for _, kinds, path in lines if {"", "cpu"} & {*kinds.split(",")}]
 
 
+def finished(result: Result) -> Future[Result]:
+    future: Future[Result] = Future()
+    future.set_result(result)
+    return future
+
+
 class Threads:
     """A thread pool for kernels. With a count of 1 the work is done by the caller."""
 
@@ -66,6 +72,10 @@ class Threads:
     def share_among(self, streams: int) -> None:
         """Look less far ahead in each of several inputs, so that memory does not multiply."""
         self._ahead = math.ceil((self.count + SPARE_BATCHES) / streams)
+
+    def submit(self, function: Callable[[], Result]) -> Future[Result]:
+        """Work that is submitted later may wait for its result."""
+        return self._executor.submit(function) if self._executor else finished(function())
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item | None]

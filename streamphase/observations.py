@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.bytewise import unsigned
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array
-from streamphase.ragged import offsets_of, ranges
+from streamphase.ragged import offsets_of
 
 # The chance that a molecule changes haplotype between two observations: `Block.breaks`.
 BREAK_IN_ALIGNMENT = 3e-4
@@ -56,6 +58,28 @@ class Observations(NamedTuple):
         """Some rows, by a mask or by their numbers."""
         if wanted.dtype == np.bool_ and wanted.all():
             return self
-        lengths = self.lengths[wanted]
-        picks = ranges(self.offsets[:-1][wanted], lengths)
-        return Observations(offsets_of(lengths), *(cells.take(picks, axis=0) for cells in self[1:]))
+        numbers = np.flatnonzero(wanted) if wanted.dtype == np.bool_ else wanted
+        chosen = self.blank(offsets_of(self.lengths[numbers]))
+        _copy_rows(self, numbers, chosen)
+        return chosen
+
+    def blank(self, offsets: Array) -> "Observations":
+        """Rows like these, still to be filled."""
+        cells = (np.empty((offsets[-1], *like.shape[1:]), like.dtype) for like in self[1:])
+        return Observations(offsets, *cells)
+
+
+@lean_kernel
+def _copy_rows(source: Observations, numbers: Array, target: Observations) -> None:
+    for row in range(len(numbers)):
+        shift = source.offsets[numbers[row]] - target.offsets[row]
+        for cell in range(target.offsets[row], target.offsets[row + 1]):
+            copy_cell(source, cell + shift, target, cell)
+
+
+@lean_step
+def copy_cell(source: Observations, cell: int, target: Observations, place: int) -> None:
+    old, new = unsigned(cell), unsigned(place)
+    target.sites[new], target.breaks[new] = source.sites[old], source.breaks[old]
+    for allele in range(source.scores.shape[1]):
+        target.scores[new, allele] = source.scores[old, allele]

@@ -25,6 +25,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from streamphase.allocator import return_freed_memory
 from streamphase.errors import StreamphaseError
+from streamphase.flow import finished
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -95,8 +96,7 @@ class Pool(Generic[Task, Result]):
     def submit(self, task: Task, label: Any = None) -> None:
         """Queue a task, waiting while the queue is full. The label comes back with the result."""
         if self._couriers is None:
-            future: Future[Result] = Future()
-            future.set_result(self._function(task))
+            future = finished(self._function(task))
         else:
             self._unfinished = {other for other in self._unfinished if not other.done()}
             if len(self._unfinished) >= self._limit:

@@ -11,8 +11,8 @@ from streamphase.observations import (
     BREAK_BETWEEN_DISTANT_MATES,
     BREAK_BETWEEN_MATES,
     Observations,
+    copy_cell,
 )
-from streamphase.ragged import offsets_of
 from streamphase.reads.layout import Flag
 from streamphase.reads.links import MATE_SLACK
 
@@ -49,7 +49,7 @@ def link_molecules(alignments: Rows, frontier: int) -> tuple[Rows, Rows]:
     order = np.lexsort((links["start"], links["molecule"]))
     waits, breaks = np.empty(len(order), np.bool_), np.empty(len(order), np.float32)
     _group(links.take(order), frontier, waits, breaks)
-    return _merged(alignments.take(order[~waits]), breaks[~waits]), alignments.take(order[waits])
+    return _merged(alignments, order[~waits], breaks[~waits]), alignments.take(order[waits])
 
 
 @lean_kernel
@@ -99,27 +99,46 @@ def _break_between(one: Row, other: Row) -> float:
     return BREAK_BETWEEN_DISTANT_MATES if is_usual else BREAK_AT_JUMP
 
 
-def _merged(alignments: Rows, breaks: Array) -> Rows:
-    """Run together the rows of each fragment. Two views of one site become one observation."""
-    starts = breaks == _STARTS_A_FRAGMENT
-    if starts.all():
-        return alignments
-    rows = alignments.observations
-    rows.breaks[rows.offsets[:-1]] = np.where(starts, BREAK_BETWEEN_MATES, breaks)
-    cells = np.repeat(np.cumsum(starts) - 1, rows.lengths) << 32 | rows.sites
-    order = np.argsort(cells, kind="stable")
-    cells, scores = cells[order], rows.scores.take(order, axis=0)
-    is_new = np.diff(cells, prepend=-1) != 0
-    merged = scores[is_new]
-    if not is_new.all():
-        # Disagreement cancels. Agreement adds nothing, as a PCR error shows in both mates.
-        repeats, targets = scores[~is_new], (np.cumsum(is_new) - 1)[~is_new]
-        lowest, touched = merged.copy(), np.unique(targets)
-        np.minimum.at(lowest, targets, repeats)
-        np.add.at(merged, targets, repeats)
-        total = merged[touched] - merged[touched].max(axis=1, keepdims=True)
-        merged[touched] = np.maximum(total, lowest[touched])
-    offsets = offsets_of(np.bincount(cells[is_new] >> 32))
-    kept = order[is_new]
-    fragments = Observations(offsets, rows.sites[kept], merged, rows.breaks[kept])
-    return Rows(alignments.links[starts], fragments)
+def _merged(alignments: Rows, order: Array, breaks: Array) -> Rows:
+    """Some alignments in a new order, with the rows of each fragment run together."""
+    rows, firsts = alignments.observations, order[breaks == _STARTS_A_FRAGMENT]
+    room = rows.blank(np.full(len(firsts) + 1, len(rows.sites)))
+    size = _merge(rows, order, breaks, room)
+    fragments = Observations(room.offsets, *(cells[:size] for cells in room[1:]))
+    return Rows(alignments.links[firsts], fragments)
+
+
+@lean_kernel
+def _merge(rows: Observations, order: Array, breaks: Array, fragments: Observations) -> int:
+    count = start = size = 0
+    for index in range(len(order)):
+        first, link = rows.offsets[order[index]], breaks[index]
+        if link == _STARTS_A_FRAGMENT:
+            fragments.offsets[count] = start = size
+            count, link = count + 1, BREAK_BETWEEN_MATES
+        for cell in range(first, rows.offsets[order[index] + 1]):
+            place = size
+            while place > start and fragments.sites[place - 1] > rows.sites[cell]:
+                place -= 1
+            if place > start and fragments.sites[place - 1] == rows.sites[cell]:
+                _add_view(fragments.scores[place - 1], rows.scores[cell])
+                continue
+            for later in range(size, place, -1):
+                copy_cell(fragments, later - 1, fragments, later)
+            copy_cell(rows, cell, fragments, place)
+            size += 1
+            if cell == first:
+                fragments.breaks[place] = link
+    fragments.offsets[count] = size
+    return size
+
+
+@lean_step
+def _add_view(scores: Array, other: Array) -> None:
+    """Of one site. Disagreement cancels. Agreement adds nothing, as a PCR error shows in both."""
+    best = scores[0] + other[0]
+    for allele in range(len(scores)):
+        best = max(best, scores[allele] + other[allele])
+    for allele in range(len(scores)):
+        lowest = min(scores[allele], other[allele])
+        scores[allele] = max(scores[allele] + other[allele] - best, lowest)

@@ -60,10 +60,12 @@ def is_bgzf(source: Source) -> bool:
 
 def inflate(source: Source, threads: Threads) -> Chunks:
     """The content of the rest of a BGZF file, with every CRC and the end marker checked."""
-    return threads.map(functools.partial(_inflate_batch, source.name), _batches(source, threads))
+    enough = MAX_GROWTH * chunk_bytes()
+    inflate_batch = functools.partial(_inflate_batch, source.name, enough + MAX_BLOCK)
+    return threads.map(inflate_batch, _batches(source, threads, enough))
 
 
-def _batches(source: Source, threads: Threads) -> Iterator[Blocks | None]:
+def _batches(source: Source, threads: Threads, enough: int) -> Iterator[Blocks | None]:
     rest, ended, offset = NO_BYTES, False, source.consumed
     bounds = np.zeros((1024, 2), np.int64)
     for chunk in source.chunks_ahead(threads):
@@ -71,7 +73,7 @@ def _batches(source: Source, threads: Threads) -> Iterator[Blocks | None]:
             yield None
             continue
         rest = prepend(rest, chunk)
-        while (count := _find_blocks(rest, bounds, MAX_GROWTH * chunk_bytes())) > 0:
+        while (count := _find_blocks(rest, bounds, enough)) > 0:
             yield Blocks(rest, bounds[: count + 1].copy(), offset)
             ended = bounds[count, 1] == bounds[count - 1, 1]
             rest, offset = rest[bounds[count, 0] :], offset + bounds[count, 0]
@@ -125,10 +127,10 @@ def _find_blocks(data: Array, bounds: Array, enough: int) -> int:
     return count
 
 
-def _inflate_batch(name: str, blocks: Blocks) -> Array:
+def _inflate_batch(name: str, room: int, blocks: Blocks) -> Array:
     size = int(blocks.bounds[-1, 1])
     # One size for nearly all batches lets the allocator reuse memory that is already mapped.
-    content = with_headroom(MAX_GROWTH * chunk_bytes() + MAX_BLOCK)[:size]
+    content = with_headroom(room)[:size]
     inflate_all = _inflate_at_once if _link_libdeflate() else _inflate_one_by_one
     done = inflate_all(blocks.data, blocks.bounds, content)
     if done < len(blocks.bounds) - 1:

@@ -4,10 +4,13 @@ import contextlib
 import logging
 import os
 import tempfile
-import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from streamphase.bytewise import ANY_BASE, BASE_CODES, unsigned
 from streamphase.contigs import match_contig
 from streamphase.errors import InputError, UsageError
 from streamphase.files import bgzf
@@ -15,6 +18,8 @@ from streamphase.files.content import GZIP_MAGIC, Content
 from streamphase.files.htslib import quiet_pysam
 from streamphase.files.source import Source
 from streamphase.flow import Threads
+from streamphase.jit import lean_kernel
+from streamphase.model import Array
 from streamphase.outputs import StrPath, is_stream
 from streamphase.spool import explaining_a_full_disk
 
@@ -22,19 +27,14 @@ logger = logging.getLogger(__name__)
 
 
 class Reference:
-    """An indexed FASTA file that any thread may read."""
+    """An indexed FASTA file that any number of threads may read at once."""
 
     def __init__(self, name: str, path: str) -> None:
         self.name = name
         self.path = path  # with its indexes beside it
-        self._lock = threading.Lock()
-        try:
-            self._fasta = quiet_pysam().FastaFile(path)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{name} or its index cannot be read as FASTA; check it with `samtools faidx`"
-            ) from error
-        self.lengths = dict(zip(self._fasta.references, self._fasta.lengths, strict=True))
+        fasta = self._open()
+        self._idle = [fasta]  # a thread that finds none opens the file once more
+        self.lengths = dict(zip(fasta.references, fasta.lengths, strict=True))
 
     def has(self, contig: str) -> bool:
         return match_contig(contig, self.lengths) is not None
@@ -44,23 +44,57 @@ class Reference:
         name = match_contig(contig, self.lengths) or contig
         start, end = (min(place, self.lengths[name]) for place in (start, end))
         try:
-            with self._lock:
-                letters = self._fasta.fetch(name, start, end).encode()
+            letters = self._read(name, start, end).encode()
         except (OSError, ValueError) as error:
             raise self._unreadable(name) from error
         if len(letters) != end - start or b">" in letters:
             raise self._unreadable(name)
         return letters
 
+    def codes(self, contig: str, start: int, end: int) -> Array:
+        """The same in the 4-bit code, with N beyond the ends of the contig."""
+        letters = np.frombuffer(self.fetch(contig, max(start, 0), end), np.uint8)
+        codes = np.empty(end - start, np.uint8)
+        _encode(letters, max(-start, 0), codes)
+        return codes
+
     def close(self) -> None:
-        with self._lock:
-            self._fasta.close()
+        idle, self._idle = self._idle, []
+        for fasta in idle:
+            fasta.close()
+
+    def _open(self) -> Any:
+        try:
+            return quiet_pysam().FastaFile(self.path)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self.name} or its index cannot be read as FASTA; check it with `samtools faidx`"
+            ) from error
+
+    def _read(self, contig: str, start: int, end: int) -> str:
+        """pysam lets go of the GIL for this."""
+        try:
+            fasta = self._idle.pop()
+        except IndexError:
+            fasta = self._open()
+        try:
+            return fasta.fetch(contig, start, end)
+        finally:
+            self._idle.append(fasta)
 
     def _unreadable(self, contig: str) -> InputError:
         return InputError(
             f"{self.name}: {contig} cannot be read; the file is cut short or its index is stale, "
             "so run `samtools faidx` on it"
         )
+
+
+@lean_kernel
+def _encode(letters: Array, first: int, codes: Array) -> None:
+    for place in range(len(codes)):
+        codes[place] = ANY_BASE
+    for place in range(len(letters)):
+        codes[unsigned(first + place)] = BASE_CODES[letters[place]]
 
 
 @contextlib.contextmanager

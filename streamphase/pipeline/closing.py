@@ -33,6 +33,7 @@ class OpenContig:
         self.rows: list[Rows] = []
         self.observations = self.frontier = 0
         self.since = time.monotonic()
+        self._enough = chunk_bytes() // BYTES_PER_OBSERVATION
 
     def add(self, scored: Scored) -> None:
         self.frontier = scored.frontier
@@ -42,7 +43,7 @@ class OpenContig:
             self.misfits[scored.misfits] = True
 
     def is_due(self) -> bool:
-        is_full = self.observations * BYTES_PER_OBSERVATION >= chunk_bytes()
+        is_full = self.observations >= self._enough
         return is_full or self.frontier == FAR or time.monotonic() - self.since > LONGEST_WAIT
 
     def advance(self) -> "Step":

@@ -67,9 +67,9 @@ class Tally:
             reads_dropped={use.name.lower(): int(uses[use]) for use in Use if use != Use.USED},
             fragments_over_depth_cap=closing.capped,
             technologies={
-                scanner.name: scanner.technologies.most_common(1)[0][0]
+                scanner.name: scanner.technology
                 for scanner in closing.scanners
-                if scanner.technologies
+                if scanner.technology
             },
             solver=solver,
             seconds=round(time.monotonic() - started, 2),

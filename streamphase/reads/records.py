@@ -9,7 +9,7 @@ from streamphase.bytewise import prefetch, read_i32
 from streamphase.errors import InputError
 from streamphase.files.content import MAX_RECORD_BYTES
 from streamphase.files.source import NO_BYTES, Chunks, prepend
-from streamphase.jit import lean_kernel
+from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import Array
 from streamphase.reads import layout
 
@@ -52,8 +52,8 @@ def _walk(data: Array, contig_count: int, found: Array) -> tuple[int, int, bool]
     count = record = 0
     while record + layout.NAME <= len(data):
         end = layout.record_end(data, record)
-        for ahead in range(0, min(end - record, _AHEAD), _CACHE_LINE):
-            prefetch(data, end + _AHEAD - ahead)  # or each hop waits for memory
+        for ahead in range(0, end - record if end - record < _AHEAD else 0, _CACHE_LINE):
+            prefetch(data, end + _AHEAD - ahead)  # or each short hop waits for memory
         contig = read_i32(data, record + layout.CONTIG)
         position = read_i32(data, record + layout.POSITION)
         if not layout.tags_start(data, record) <= end <= record + MAX_RECORD_BYTES:
@@ -101,14 +101,28 @@ def split_by_place(stream: Iterable[Records | None]) -> Iterator[RecordBatch | N
     for records in stream:
         if records is None:
             yield None
-        elif len(records.offsets):
-            data, offsets, positions, numbers, contigs = records
-            numbers = np.where(positions < 0, -1, numbers)
-            places = numbers << 32 | positions >> STRETCH_BITS
-            cuts = (np.flatnonzero(places[1:] != places[:-1]) + 1).tolist()
-            for start, end in zip([0, *cuts], [*cuts, len(offsets)], strict=True):
-                contig = contigs[numbers[start]] if numbers[start] >= 0 else None
-                yield RecordBatch(contig, data, offsets[start:end], positions[start:end])
+            continue
+        data, offsets, positions, numbers, contigs = records
+        start = 0
+        while start < len(offsets):
+            end, number = _place_ends(positions, numbers, start)
+            contig = contigs[number] if number >= 0 else None
+            yield RecordBatch(contig, data, offsets[start:end], positions[start:end])
+            start = end
+
+
+@lean_kernel
+def _place_ends(positions: Array, numbers: Array, start: int) -> tuple[int, int]:
+    """The first record after `start` that is in another stretch, and the contig up to there."""
+    end, place = start + 1, _place(positions[start], numbers[start])
+    while end < len(positions) and _place(positions[end], numbers[end]) == place:
+        end += 1
+    return end, place[0]
+
+
+@lean_step
+def _place(position: int, contig: int) -> tuple[int, int]:
+    return (-1, 0) if position < 0 or contig < 0 else (contig, position >> STRETCH_BITS)
 
 
 def check_order(name: str, batches: Iterable[RecordBatch | None]) -> Iterator[RecordBatch | None]:
@@ -122,11 +136,20 @@ def check_order(name: str, batches: Iterable[RecordBatch | None]) -> Iterator[Re
             if batch.contig != contig:
                 finished.add(contig)
                 contig, position = batch.contig, 0
-            before = np.concatenate([[position], batch.positions[:-1]])
-            if len(late := np.flatnonzero(batch.positions < before)):
-                raise _out_of_order(name, batch, late[0], f"one at {before[late[0]] + 1:,}")
-            position = batch.positions[-1]
+            count, position = _ascending(batch.positions, position)
+            if count < len(batch.positions):
+                raise _out_of_order(name, batch, count, f"one at {position + 1:,}")
         yield batch
+
+
+@lean_kernel
+def _ascending(positions: Array, last: int) -> tuple[int, int]:
+    """How many of the positions ascend from `last`, and the last of those."""
+    for index in range(len(positions)):
+        if positions[index] < last:
+            return index, last
+        last = positions[index]
+    return len(positions), last
 
 
 def _out_of_order(name: str, batch: RecordBatch, index: int, predecessor: str) -> InputError:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from streamphase.alleles import aligned
 from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig, some_names
 from streamphase.errors import InputError, UsageError
@@ -54,6 +55,12 @@ class Inputs:
     def called_contigs(self) -> dict[str, None]:
         """Those that the VCF declares or has records on, in order."""
         return dict.fromkeys([*self.catalog.contigs, *self.catalog.source.header.contigs])
+
+    def bases(self, contig: str, start: int, end: int) -> aligned.Sequence | None:
+        """A piece of the reference, if that is given and has the contig."""
+        if self.reference is None or not self.reference.has(contig):
+            return None
+        return aligned.Sequence(self.reference.codes(contig, start, end), start)
 
 
 @contextlib.contextmanager

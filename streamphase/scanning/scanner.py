@@ -1,17 +1,14 @@
 """One file's batches of records, through the thread pool, to rows of allele scores."""
 
 import logging
-from collections import Counter
+import statistics
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.alleles import calibration, error_model, scoring
-from streamphase.alleles.aligned import Sequence
-from streamphase.alleles.error_model import ErrorCounts, ErrorModel
+from streamphase.alleles import scoring
 from streamphase.blocks.molecules import Rows
-from streamphase.bytewise import ANY_BASE, BASE_CODES
 from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig
 from streamphase.model import Array
@@ -20,16 +17,10 @@ from streamphase.reads.alignments import Filter, Use, select_alignments
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
 from streamphase.reads.stream import Batches
+from streamphase.scanning.calibrator import Calibrator, Task
 from streamphase.scanning.inputs import Inputs, ReadFile, no_contig_matches
 
 logger = logging.getLogger(__name__)
-
-# The error model is refitted at the start of each stretch of a contig, with the first reads there:
-# until they hold so many bases, or start so far from the first of them. Once it has seen enough
-# of the contig, it stays.
-SAMPLE_BASES, SAMPLE_SPAN = 300_000, 20_000
-ENOUGH_BASES = 1_200_000
-_TRANSLATION = BASE_CODES.tobytes()
 
 
 class Scored(NamedTuple):
@@ -37,12 +28,6 @@ class Scored(NamedTuple):
     frontier: int  # no later alignment starts before this position
     rows: Rows | None = None
     misfits: Array | None = None  # sites whose REF is not what the reference has
-
-
-class Task(NamedTuple):
-    batch: RecordBatch
-    calls: ContigCalls | None  # None if the contig has no sites
-    model: ErrorModel | None  # None if nothing is to be scored
 
 
 class Seen(NamedTuple):
@@ -53,59 +38,11 @@ class Seen(NamedTuple):
     misfits: Array
 
 
-class _Calibrator:
-    """Holds back a stretch's first batches until their errors are counted."""
-
-    def __init__(self, scanner: "Scanner", calls: ContigCalls) -> None:
-        self._scanner, self._calls = scanner, calls
-        self._counts = ErrorCounts.none()  # of the whole contig so far
-        self._held: list[RecordBatch] = []
-        self._model: ErrorModel | None = None
-        self._stretch, self._bases = -1, 0
-        self._last_start: int | None = None
-
-    def add(self, batch: RecordBatch) -> Iterator[Task]:
-        if batch.stretch != self._stretch:
-            yield from self.release()
-            self._stretch, self._bases, self._last_start = batch.stretch, 0, None
-            if self._counts.places[0].sum() < ENOUGH_BASES:
-                self._model = None
-        self._held.append(batch)
-        if self._model or self._sample(batch):
-            yield from self.release()
-        elif self._last_start is None:  # no alignment is usable yet, so none waits for a model
-            yield Task(self._held.pop(), self._calls, None)
-
-    def release(self) -> Iterator[Task]:
-        if self._held:
-            self._model = self._model or self._scanner.fit(self._counts)
-        while self._held:
-            yield Task(self._held.pop(0), self._calls, self._model)
-
-    def _sample(self, batch: RecordBatch) -> bool:
-        """Count the errors of the batch's share of the sample, and say whether that is complete."""
-        alignments, _ = self._scanner.select(batch)
-        if self._last_start is None:
-            if not len(alignments):
-                return False
-            self._last_start = int(alignments["start"][0]) + SAMPLE_SPAN
-        spans = np.minimum(alignments["end"] - alignments["start"], calibration.READ_SPAN)
-        has_room = self._bases + np.cumsum(spans) - spans < SAMPLE_BASES
-        sample = alignments[has_room & (alignments["start"] <= self._last_start)]
-        if len(sample):
-            start, end = int(sample["start"][0]), int(sample["start"][-1]) + calibration.READ_SPAN
-            reference = self._scanner.reference(self._calls.name, start, end)
-            calls = self._calls.table.calls
-            calibration.count_errors(batch.data, sample, calls, reference, self._counts)
-        self._bases += int(spans.sum())
-        return self._bases >= SAMPLE_BASES or batch.positions[-1] > self._last_start
-
-
 class Scanner:
     def __init__(self, inputs: Inputs, file: ReadFile, keep_duplicates: bool = False) -> None:
         self.name = file.stream.name
         self.uses = np.zeros(len(Use), np.int64)
-        self.technologies: Counter[str] = Counter()
+        self._technologies: list[str] = []
         self._inputs, self._file = inputs, file
         self._filter = Filter(inputs.options.mapq, keep_duplicates)
         self._contig: str | None = None  # that the stream has reached
@@ -138,21 +75,10 @@ class Scanner:
             _keep_only(uses, len(alignments), Use.OUTSIDE_REGION)
         return alignments, uses
 
-    def fit(self, counts: ErrorCounts) -> ErrorModel:
-        preset = self._inputs.options.preset
-        technology = error_model.recognise(counts) if preset == "auto" else preset
-        self.technologies[technology] += 1
-        return error_model.fit(counts, error_model.PRESETS[technology])
-
-    def reference(self, contig: str, start: int, end: int) -> Sequence | None:
-        """With N beyond the ends of the contig."""
-        fasta = self._inputs.reference
-        if fasta is None or not fasta.has(contig):
-            return None
-        codes, first = np.full(end - start, ANY_BASE, np.uint8), max(start, 0)
-        found = np.frombuffer(fasta.fetch(contig, first, end).translate(_TRANSLATION), np.uint8)
-        codes[first - start : first - start + len(found)] = found
-        return Sequence(codes, start)
+    @property
+    def technology(self) -> str | None:
+        """The preset that the error models have mostly started from."""
+        return statistics.mode(sorted(self._technologies)) if self._technologies else None
 
     def tasks(self, batches: Batches) -> Iterator[Task | None]:
         """Every batch, in order, with what `observe` needs for it."""
@@ -165,7 +91,7 @@ class Scanner:
                 yield from calibrator.release()
             if batch.contig is not None and batch.contig != self._contig:
                 self._contig, calls = batch.contig, self._calls_on(batch.contig)
-                calibrator = calls and _Calibrator(self, calls)
+                calibrator = calls and self._calibrator(calls)
             if calibrator and batch.contig is not None:
                 yield from calibrator.add(batch)
             else:
@@ -176,17 +102,21 @@ class Scanner:
 
     def observe(self, task: Task, alignments: Array) -> Seen | None:
         """Score the alignments that `select` found in the task's batch. Runs in any thread."""
-        batch, calls, model = task
-        if not (calls and model):
+        batch, calls, fitting = task
+        if not (calls and fitting):
             return None
         covering = scoring.find_covering(alignments, calls)
         if not len(covering.alignments):
             return None
-        reference = self.reference(calls.name, *scoring.reference_span(covering, calls))
+        reference = self._inputs.bases(calls.name, *scoring.reference_span(covering, calls))
+        model = fitting.result()
         found, misfits = scoring.score_alleles(batch.data, covering, calls, reference, model)
         seen = np.flatnonzero(found.lengths)
         offsets = np.append(found.offsets[seen], found.offsets[-1])
         return Seen(covering.alignments.take(seen), Observations(offsets, *found[1:]), misfits)
+
+    def _calibrator(self, calls: ContigCalls) -> Calibrator:
+        return Calibrator(self._inputs, calls, self.select, self._technologies)
 
     def _calls_on(self, contig: str) -> ContigCalls | None:
         name = match_contig(contig, self._inputs.called_contigs)

@@ -13,8 +13,9 @@ from streamphase.reads.layout import Flag
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
 from streamphase.reads.stream import Batches
+from streamphase.scanning.calibrator import Task
 from streamphase.scanning.inputs import Inputs, ReadFile
-from streamphase.scanning.scanner import Scanner, Seen, Task
+from streamphase.scanning.scanner import Scanner, Seen
 from streamphase.tagging.backlog import Backlog
 from streamphase.tagging.molecules import Parts, gather
 from streamphase.tagging.phases import PhaseCatalog, Phases
