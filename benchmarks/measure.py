@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import re
 import statistics
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -16,6 +18,7 @@ from streamphase.errors import StreamphaseError
 
 SAMPLING_SECONDS = 0.05  # reading PSS takes CPU, so memory and time are taken in separate runs
 LOG_LINES = 5  # shown of a command that fails
+_NOT_OF_FILES = re.compile(r"^Pss_(?:Anon|Shmem): +(\d+) kB", re.MULTILINE)
 
 Key = TypeVar("Key")
 
@@ -78,10 +81,14 @@ def peak_megabytes(command: Command) -> float:
 
 
 def _summed_pss(pid: int) -> int:
-    total = 0
+    """As if nothing else ran. This process has the same libraries, and would bear part of them."""
+    anonymous, libraries = 0, Counter[str]()
     with contextlib.suppress(psutil.NoSuchProcess):
         root = psutil.Process(pid)
         for process in [root, *root.children(recursive=True)]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                total += process.memory_full_info().pss
-    return total
+            with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError, FileNotFoundError):
+                rollup = Path(f"/proc/{process.pid}/smaps_rollup").read_text()
+                anonymous += sum(1024 * int(size) for size in _NOT_OF_FILES.findall(rollup))
+                maps = process.memory_maps()
+                libraries |= Counter({one.path: one.rss - one.anonymous for one in maps})
+    return anonymous + libraries.total()

@@ -29,13 +29,15 @@ class Peer(NamedTuple):
         return all(map(shutil.which, self.programs))
 
 
-def streamphase_script(benchmark: Benchmark, threads: int, reads: Path | str | None = None) -> str:
+def streamphase_script(
+    benchmark: Benchmark, threads: int, reads: Path | str | None = None, program: str = STREAMPHASE
+) -> str:
     """More options may be appended."""
     reference, own_reads, calls, _ = benchmark.files
     arguments = [calls, reads or own_reads, "-r", reference, "-t", threads, "-q", "-o", OUTPUT]
     if benchmark.trio:
         arguments += ["--ped", benchmark.pedigree]
-    return f"{STREAMPHASE} {join(map(str, arguments))}"
+    return f"{program} {join(map(str, arguments))}"
 
 
 def floor_script(benchmark: Benchmark, threads: int, reads: Path | str | None = None) -> str:

@@ -25,6 +25,7 @@ TITLES = {
     "matched": "Errors when phasing at least as many sites as each peer",
     "speed": "Wall time on a BAM file",
     "inputs": "Wall time on pipes and CRAM",
+    "serial": "Work that only one thread can do, and the projected speed-up over one core",
     "memory": "Peak PSS, summed over processes",
     "start-up": "Start-up",
 }
@@ -77,6 +78,8 @@ class Plan:
             case "memory":
                 return speed.memory_rows(benchmark, self.peers, self.threads, self.memory_tiles)
         tiled = data.tiled(benchmark, self.tile)
+        if part == "serial":
+            return speed.serial_rows(tiled, self.rounds)
         if part == "speed":
             return speed.speed_rows(tiled, self.peers, self.threads, self.rounds)
         return speed.input_rows(tiled, self.threads, self.rounds)

@@ -2,21 +2,26 @@
 
 import logging
 import shutil
+import statistics
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from shlex import join, quote
 
 import streamphase
+from benchmarks import serial
 from benchmarks.accuracy import Row
 from benchmarks.data import Benchmark, cram, tiled
 from benchmarks.measure import Command, median_seconds, peak_megabytes, run, scratch_folder
 from benchmarks.phasers import STREAMPHASE, Peer, floor_script, streamphase_script
+from streamphase.flow import MANY_THREADS
 from streamphase.simulate.reads import Recipe, simulate_reads
 
 logger = logging.getLogger(__name__)
 
 FLOOR = "floor"
 PIPES = {"`samtools view -u` piped": "samtools view -u", "SAM piped": "samtools view -h"}
+PROJECTED_CORES = (4, 16, 64)
 TINY_JOB = Recipe(contigs=("chr1",), length=50_000)
 
 
@@ -63,6 +68,37 @@ def input_rows(benchmark: Benchmark, threads: int, rounds: int) -> Iterator[Row]
             "streamphase s": f"{seconds['streamphase']:.1f}",
             "times the floor": f"{seconds['streamphase'] / seconds[FLOOR]:.2f}",
         }
+
+
+def serial_rows(benchmark: Benchmark, rounds: int) -> Iterator[Row]:
+    """Amdahl's law projects the speed-up of a job so long that start-up does not count."""
+    logger.info("Taking the serial share of %s", benchmark.name)
+    with scratch_folder() as folder:
+        simulate_reads(folder, TINY_JOB)
+        start_up = _cpu_seconds(Benchmark("tiny", folder, "hifi"), rounds)[1]
+    total, alone = _cpu_seconds(benchmark, rounds)
+    share = (alone - start_up) / (total - start_up)
+    yield {
+        "benchmark": f"`{benchmark.name}`",
+        "CPU s": f"{total:.1f}",
+        "serial s": f"{alone:.2f}",
+        "start-up s": f"{start_up:.2f}",
+        "share": f"{alone / total:.1%}",
+        "after start-up": f"{share:.1%}",
+        **{f"{n} cores": f"{1 / (share + (1 - share) / n):.1f}x" for n in PROJECTED_CORES},
+    }
+
+
+def _cpu_seconds(benchmark: Benchmark, rounds: int) -> list[float]:
+    """The medians of the total and of its serial part, with the batches of a larger machine."""
+    root = f"PYTHONPATH={Path(__file__).parents[1]}"
+    program = join(["env", root, sys.executable, "-m", serial.__name__])
+    turns = []
+    with scratch_folder() as folder:
+        for _ in range(1 + rounds):  # the first fills the caches
+            run(Command(streamphase_script(benchmark, MANY_THREADS, program=program), folder))
+            turns.append([*map(float, (folder / serial.SECONDS_FILE).read_text().split())])
+    return [statistics.median(column) for column in zip(*turns[1:], strict=True)]
 
 
 def memory_rows(

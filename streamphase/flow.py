@@ -17,6 +17,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 SPARE_BATCHES = 2  # queued in a stage besides one for each thread, for while the puller is busy
+# From here on batches are larger: that costs memory, and saves time that only one thread can spend.
+MANY_THREADS = 4
 
 
 def usable_cpus(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
@@ -60,6 +62,7 @@ class Threads:
         self.count = count
         self._executor = ThreadPoolExecutor(count, "streamphase") if count > 1 else None
         self._ahead = count + SPARE_BATCHES
+        self.batch_scale = 2 if count >= MANY_THREADS else 1
 
     def __enter__(self) -> Self:
         return self

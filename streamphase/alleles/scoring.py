@@ -21,12 +21,29 @@ GUESSED_INDEL_WEIGHT = 0.6  # without a reference, the read's own errors distort
 LEAST_EVIDENCE = 0.2  # nats between the best allele and the worst; with less, no observation
 
 
+class Needs(NamedTuple):
+    """What it takes to score some alignments."""
+
+    start: int  # this and the next: the bases of the reference that may be looked at
+    end: int
+    observations: int
+    operations: int  # in the longest CIGAR
+
+
 class Covering(NamedTuple):
     """Alignments that span a site, each with the range of its sample's sites that it spans."""
 
     alignments: Array
     first_sites: Array
     last_sites: Array
+
+
+class Seen(NamedTuple):
+    """The alignments that show a site, and what each shows."""
+
+    alignments: Array
+    observations: Observations
+    misfits: Array  # sites whose REF is not what the reference has
 
 
 class _Context(NamedTuple):
@@ -37,15 +54,18 @@ class _Context(NamedTuple):
     model: ErrorModel
 
 
-def find_covering(alignments: Array, contig: ContigCalls) -> Covering:
+def find_covering(alignments: Array, contig: ContigCalls) -> tuple[Covering, Needs]:
     room = Covering(np.empty_like(alignments), *np.empty((2, len(alignments)), np.int64))
-    count = _find_covering(alignments, contig.site_keys, room)
-    return Covering(*(rows[:count] for rows in room))
+    count, needs = _find_covering(alignments, contig.site_keys, room)
+    return Covering(*(rows[:count] for rows in room)), Needs(*needs)
 
 
 @lean_kernel
-def _find_covering(alignments: Array, keys: Array, covering: Covering) -> int:
-    count = first = 0
+def _find_covering(
+    alignments: Array, keys: Array, covering: Covering
+) -> tuple[int, tuple[int, ...]]:
+    count = first = end = observations = operations = 0
+    start = 1 << POSITION_BITS
     for alignment in alignments:
         sample = alignment["sample"] << POSITION_BITS
         first = _first_not_below(keys, sample + alignment["start"], first)
@@ -53,8 +73,10 @@ def _find_covering(alignments: Array, keys: Array, covering: Covering) -> int:
         if first < last:
             covering.alignments[count] = alignment
             covering.first_sites[count], covering.last_sites[count] = first, last
-            count += 1
-    return count
+            count, observations = count + 1, observations + last - first
+            start, end = min(start, keys[first] - sample), max(end, keys[last - 1] - sample)
+            operations = max(operations, alignment["operations"])
+    return count, (start - windows.MARGIN, end + windows.MARGIN, observations, operations)
 
 
 @lean_step
@@ -65,35 +87,28 @@ def _first_not_below(keys: Array, key: int, guess: int) -> int:
     return bisect(keys, key)
 
 
-def reference_span(covering: Covering, contig: ContigCalls) -> tuple[int, int]:
-    """The bases that scoring these alignments may look at."""
-    positions = contig.sites["position"]
-    first, last = positions[covering.first_sites].min(), positions[covering.last_sites - 1].max()
-    return int(first) - windows.MARGIN, int(last) + windows.MARGIN
-
-
 def score_alleles(
     data: Array,
     covering: Covering,
+    needs: Needs,
     contig: ContigCalls,
     reference: Sequence | None,
     model: ErrorModel,
-) -> tuple[Observations, Array]:
-    """A row for each alignment, maybe empty; and the sites whose REF is not the reference's."""
-    room = int((covering.last_sites - covering.first_sites).sum())
+) -> Seen:
+    """It uses up `covering`."""
     found = Observations(
         offsets=np.zeros(len(covering.alignments) + 1, np.int64),
-        sites=np.empty(room, np.int32),
-        scores=np.empty((room, contig.most_alleles), np.float32),
-        breaks=np.empty(room, np.float32),
+        sites=np.empty(needs.observations, np.int32),
+        scores=np.empty((needs.observations, contig.most_alleles), np.float32),
+        breaks=np.empty(needs.observations, np.float32),
     )
     sequence = reference or Sequence(np.empty(realignment.MAX_WINDOW, np.uint8), 0)
     context = _Context(contig.table, contig.site_calls, sequence, reference is not None, model)
-    segments = np.empty(covering.alignments["operations"].max(), SEGMENT)
-    misfits = np.empty(room, np.int32)
-    count = _score(data, covering, context, segments, realignment.new_workspace(), found, misfits)
-    filled = (cells[: found.offsets[-1]] for cells in found[1:])
-    return Observations(found.offsets, *filled), misfits[:count].copy()
+    segments, space = np.empty(needs.operations, SEGMENT), realignment.new_workspace()
+    misfits = np.empty(needs.observations, np.int32)
+    rows, cells, misfit_count = _score(data, covering, context, segments, space, found, misfits)
+    found = Observations(found.offsets[: rows + 1], *(column[:cells] for column in found[1:]))
+    return Seen(covering.alignments[:rows], found, misfits[:misfit_count].copy())
 
 
 @lean_kernel
@@ -105,8 +120,9 @@ def _score(
     space: Workspace,
     found: Observations,
     misfits: Array,
-) -> int:
-    filled = misfit_count = 0
+) -> tuple[int, int, int]:
+    """Returns the counts of rows, cells and misfits. The rows' alignments move to the front."""
+    rows = filled = misfit_count = 0
     for row in range(len(covering.alignments)):
         alignment = covering.alignments[row]
         read = Read(data, alignment, segments, aligned.find_segments(data, alignment, segments))
@@ -126,8 +142,10 @@ def _score(
                 found.sites[filled] = site
                 found.breaks[filled] = BREAK_AT_JUMP if jumped else BREAK_IN_ALIGNMENT
                 filled += 1
-        found.offsets[row + 1] = filled
-    return misfit_count
+        if filled > found.offsets[rows]:
+            covering.alignments[rows], found.offsets[rows + 1] = alignment, filled
+            rows += 1
+    return rows, filled, misfit_count
 
 
 @lean_step

@@ -124,11 +124,14 @@ def _connect(offsets: Array, sites: Array, rows: Array, graph: _Graph, accepted:
         first, last = sites[start], sites[end - 1]
         accepted[index] = graph.depths[first] < graph.caps[first] or graph.depths[last] < THIN_DEPTH
         if accepted[index]:
+            root = find_root(graph.parents, first)
             for site in sites[start:end]:
                 graph.depths[site] += 1
-                reach = graph.last_sites[find_root(graph.parents, site)]
-                reach = max(reach, graph.last_sites[find_root(graph.parents, first)])
-                graph.last_sites[unite(graph.parents, first, site)] = reach
+                if graph.parents[site] != root:
+                    other = find_root(graph.parents, site)
+                    reach = max(graph.last_sites[root], graph.last_sites[other])
+                    root = unite(graph.parents, root, other)
+                    graph.last_sites[root] = reach
 
 
 @lean_kernel

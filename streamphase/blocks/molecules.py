@@ -14,7 +14,7 @@ from streamphase.observations import (
     copy_cell,
 )
 from streamphase.reads.layout import Flag
-from streamphase.reads.links import MATE_SLACK
+from streamphase.reads.links import LINK, MATE_SLACK
 
 # Mates farther apart than a long insert are a jump, unless the aligner calls them a proper pair.
 SHORT_INSERT, LONG_INSERT = 1_000, 20_000
@@ -30,11 +30,12 @@ class Rows(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list["Rows"]) -> "Rows":
-        links = np.concatenate([part.links for part in parts], dtype=parts[0].links.dtype)
+        whole_rows = f"V{LINK.itemsize}"  # or numpy copies them field by field
+        links = np.concatenate([part.links.view(whole_rows) for part in parts]).view(LINK)
         return cls(links, Observations.joined([part.observations for part in parts]))
 
-    def take(self, wanted: Array) -> "Rows":
-        return Rows(self.links[wanted], self.observations.rows(wanted))
+    def take(self, numbers: Array) -> "Rows":
+        return Rows(self.links.take(numbers), self.observations.rows(numbers))
 
 
 def link_molecules(alignments: Rows, frontier: int) -> tuple[Rows, Rows]:
@@ -105,7 +106,7 @@ def _merged(alignments: Rows, order: Array, breaks: Array) -> Rows:
     room = rows.blank(np.full(len(firsts) + 1, len(rows.sites)))
     size = _merge(rows, order, breaks, room)
     fragments = Observations(room.offsets, *(cells[:size] for cells in room[1:]))
-    return Rows(alignments.links[firsts], fragments)
+    return Rows(alignments.links.take(firsts), fragments)
 
 
 @lean_kernel

@@ -1,6 +1,7 @@
 """The `streamphase` command: finds the subcommand, and turns errors into one line and a code."""
 
 import contextlib
+import gc
 import os
 import pkgutil
 import signal
@@ -21,6 +22,7 @@ from streamphase.version import __version__
 DEFAULT_COMMAND = "phase"
 EXIT_FAILURE, EXIT_USAGE = 1, 2
 EXIT_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
+COLLECT_AFTER = 50_000  # new objects. Python's 700 has it search all of numba again and again.
 
 
 class Commands(click.Group):
@@ -73,9 +75,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
     """What to tell the user, if anything, and the exit code."""
     match error:
         case Signalled():
-            return f"stopped by {signal.Signals(error.args[0]).name}", EXIT_BY_SIGNAL + error.args[
-                0
-            ]
+            number = signal.Signals(error.args[0])
+            return f"stopped by {number.name}", EXIT_BY_SIGNAL + number
         case BrokenPipeError():
             return "", EXIT_BY_SIGNAL + signal.SIGPIPE
         case click.UsageError(ctx=click.Context(command_path=command)):
@@ -122,6 +123,7 @@ def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _raise_signalled)
+    gc.set_threshold(COLLECT_AFTER)
     reuse_freed_memory()
     show_messages()
     code = _run(sys.argv[1:])

@@ -60,7 +60,7 @@ def is_bgzf(source: Source) -> bool:
 
 def inflate(source: Source, threads: Threads) -> Chunks:
     """The content of the rest of a BGZF file, with every CRC and the end marker checked."""
-    enough = MAX_GROWTH * chunk_bytes()
+    enough = MAX_GROWTH * threads.batch_scale * chunk_bytes()
     inflate_batch = functools.partial(_inflate_batch, source.name, enough + MAX_BLOCK)
     return threads.map(inflate_batch, _batches(source, threads, enough))
 

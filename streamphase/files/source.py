@@ -117,7 +117,7 @@ class Source:
         """`chunks`, but those of a regular file are read in the threads."""
         if not self.size:
             return self.chunks()
-        offsets = range(self._start + self.consumed, self.size, chunk_bytes())
+        offsets = range(self._start + self.consumed, self.size, threads.batch_scale * chunk_bytes())
         return threads.map(functools.partial(self._read_at, offsets), offsets)
 
     def _read_at(self, offsets: range, offset: int) -> Array:

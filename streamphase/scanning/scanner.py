@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.alleles import scoring
+from streamphase.alleles.scoring import Seen
 from streamphase.blocks.molecules import Rows
 from streamphase.calls import ContigCalls
 from streamphase.contigs import match_contig
 from streamphase.model import Array
-from streamphase.observations import Observations
 from streamphase.reads.alignments import Filter, Use, select_alignments
 from streamphase.reads.links import find_links
 from streamphase.reads.records import RecordBatch
@@ -28,14 +28,6 @@ class Scored(NamedTuple):
     frontier: int  # no later alignment starts before this position
     rows: Rows | None = None
     misfits: Array | None = None  # sites whose REF is not what the reference has
-
-
-class Seen(NamedTuple):
-    """The alignments of a batch that show a site, and what each shows."""
-
-    alignments: Array
-    observations: Observations
-    misfits: Array
 
 
 class Scanner:
@@ -102,18 +94,14 @@ class Scanner:
 
     def observe(self, task: Task, alignments: Array) -> Seen | None:
         """Score the alignments that `select` found in the task's batch. Runs in any thread."""
-        batch, calls, fitting = task
-        if not (calls and fitting):
+        batch, calls, model = task
+        if not (calls and model):
             return None
-        covering = scoring.find_covering(alignments, calls)
+        covering, needs = scoring.find_covering(alignments, calls)
         if not len(covering.alignments):
             return None
-        reference = self._inputs.bases(calls.name, *scoring.reference_span(covering, calls))
-        model = fitting.result()
-        found, misfits = scoring.score_alleles(batch.data, covering, calls, reference, model)
-        seen = np.flatnonzero(found.lengths)
-        offsets = np.append(found.offsets[seen], found.offsets[-1])
-        return Seen(covering.alignments.take(seen), Observations(offsets, *found[1:]), misfits)
+        reference = self._inputs.bases(calls.name, needs.start, needs.end)
+        return scoring.score_alleles(batch.data, covering, needs, calls, reference, model.result())
 
     def _calibrator(self, calls: ContigCalls) -> Calibrator:
         return Calibrator(self._inputs, calls, self.select, self._technologies)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.alleles.scoring import Seen
 from streamphase.calls import ContigCalls
 from streamphase.contigs import FAR
 from streamphase.model import Array
@@ -15,7 +16,7 @@ from streamphase.reads.records import RecordBatch
 from streamphase.reads.stream import Batches
 from streamphase.scanning.calibrator import Task
 from streamphase.scanning.inputs import Inputs, ReadFile
-from streamphase.scanning.scanner import Scanner, Seen
+from streamphase.scanning.scanner import Scanner
 from streamphase.tagging.backlog import Backlog
 from streamphase.tagging.molecules import Parts, gather
 from streamphase.tagging.phases import PhaseCatalog, Phases
