@@ -112,6 +112,21 @@ class Verdict(NamedTuple):
     outcomes: Array
     """uint8 (sites,): an `Outcome`, which is PHASED exactly where there is a phase set."""
 
+    @classmethod
+    def unphased(cls, genotypes: Array) -> "Verdict":
+        count = len(genotypes)
+        return cls(
+            haplotypes=genotypes.copy(),
+            phase_sets=np.full(count, -1, np.int32),
+            pq=np.zeros(count, np.uint8),
+            jq=np.zeros(count, np.uint8),
+            outcomes=np.full(count, Outcome.UNLINKED, np.uint8),
+        )
+
+    def shifted(self, shift: int) -> "Verdict":
+        """For when its sites' numbers have all changed by so much."""
+        return self._replace(phase_sets=shift_labels(self.phase_sets, shift))
+
     def without(self, sites: Sequence[int], outcome: Outcome) -> "Verdict":
         """This verdict with some sites taken out of their phase sets, for the given reason."""
         labels, outcomes, jq = self.phase_sets.copy(), self.outcomes.copy(), self.jq.copy()
@@ -127,3 +142,8 @@ class Verdict(NamedTuple):
         outcomes[alone] = Outcome.UNLINKED
         phase_sets = np.where((labels < 0) | alone, -1, first[inverse]).astype(np.int32)
         return Verdict(self.haplotypes, phase_sets, self.pq, jq, outcomes)
+
+
+def shift_labels(labels: Array, shift: int) -> Array:
+    """Labels that are site numbers, after the sites have been moved. -1 stays as it is."""
+    return np.where(labels < 0, labels, labels + shift)

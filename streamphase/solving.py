@@ -9,7 +9,7 @@ import numpy as np
 from streamphase.blocks.matrix import components, select_sites
 from streamphase.confidence.assess import assess
 from streamphase.errors import StreamphaseError
-from streamphase.model import Array, Block, Kind, Outcome, Phasing, Verdict
+from streamphase.model import Array, Block, Kind, Phasing, Verdict
 from streamphase.options import SolveOptions
 from streamphase.solvers.registry import BUILT_IN, check_ploidy, find_solver
 
@@ -47,18 +47,9 @@ def solve_matrix(
     matrix: Block, options: SolveOptions, observe: Callable[[Phasing], None] | None = None
 ) -> Verdict:
     """For any matrix. `observe` is shown the phasing of each of its blocks."""
-    count = matrix.site_count
-    verdict = Verdict(
-        haplotypes=matrix.genotypes.copy(),
-        phase_sets=np.full(count, -1, np.int32),
-        pq=np.zeros(count, np.uint8),
-        jq=np.zeros(count, np.uint8),
-        outcomes=np.full(count, Outcome.UNLINKED, np.uint8),
-    )
-    passing = np.flatnonzero(matrix.kinds & Kind.FILTERED == 0)
-    trusted = (
-        matrix if len(passing) == count else select_sites(matrix, matrix.kinds & Kind.FILTERED == 0)
-    )
+    verdict = Verdict.unphased(matrix.genotypes)
+    passes = matrix.kinds & Kind.FILTERED == 0
+    trusted = matrix if passes.all() else select_sites(matrix, passes)
     solved = []
     for sites, block in components(trusted):
         phasing, part = solve_block(block, options)
@@ -66,8 +57,8 @@ def solve_matrix(
         if observe:
             observe(phasing)
     if solved:
-        _fill_in(verdict, passing, solved)
-    if len(passing) < count:
+        _fill_in(verdict, np.flatnonzero(passes), solved)
+    if not passes.all():
         from streamphase.confidence.placing import place_filtered
 
         place_filtered(matrix, verdict, options.min_pq)

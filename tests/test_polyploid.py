@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
+from streamphase.blocks import windows
 from streamphase.blocks.matrix import components
 from streamphase.confidence.assess import assess
 from streamphase.confidence.polyploid.verdict import weigh_rivals
 from streamphase.evaluate.switches import explain
-from streamphase.likelihood.polyploid import clusters, noise, piles, swaps, windows
+from streamphase.likelihood.polyploid import clusters, noise, piles, swaps
 from streamphase.likelihood.polyploid.lattice import new_lattice, propagate
 from streamphase.model import Outcome
 from streamphase.options import SolveOptions, SolverOptions
@@ -298,9 +299,9 @@ def test_errors_are_about_as_many_as_pq_and_jq_say():
 def test_windows_give_the_same_verdict_as_the_whole_block(monkeypatch):
     block, _ = simulated(500, ploidy=4, depth=50, read_length=6000, insert_size=0)
     whole = solve_block(block, OPTIONS)[1]
-    monkeypatch.setattr(windows, "CORE_SITES", 90)
-    monkeypatch.setattr(windows, "MARGIN_SITES", 40)
-    assert len(list(windows.windows(block))) == 6
+    monkeypatch.setattr(windows, "WINDOW_SITES", 80)
+    monkeypatch.setattr(windows, "MARGIN_SITES", 10)
+    assert len(windows.cut_into_windows(500, 4)) == 6
     pieced = solve_block(block, OPTIONS)[1]
     assert same_phase(pieced.haplotypes, whole.haplotypes)
     assert phase_sets(pieced) == phase_sets(whole) == [list(range(500))]
@@ -309,6 +310,6 @@ def test_windows_give_the_same_verdict_as_the_whole_block(monkeypatch):
 def test_twins_longer_than_the_margin_still_cut_the_block(monkeypatch):
     truth = with_twins(4, 2)
     fragments = copies(truth, [range(start, start + 3) for start in range(len(truth) - 2)])
-    monkeypatch.setattr(windows, "CORE_SITES", 4)
-    monkeypatch.setattr(windows, "MARGIN_SITES", 3)
+    monkeypatch.setattr(windows, "WINDOW_SITES", 4)
+    monkeypatch.setattr(windows, "MARGIN_SITES", 1)
     assert phase_sets(verdict_on(fragments, truth)) == [list(range(13)), list(range(13, 17))]

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from streamphase.blocks import windows
 from streamphase.blocks.molecules import Rows, link_molecules
+from streamphase.blocks.stitching import Stitcher
 from streamphase.contigs import FAR
 from streamphase.files import bgzf
 from streamphase.flow import Threads
@@ -172,10 +173,10 @@ def test_threads_and_batch_size_change_nothing(
 @pytest.mark.parametrize("batch", ["", "3000"])
 def test_a_long_block_solved_in_windows_has_the_same_phase(lab, data, monkeypatch, batch):
     whole = lab.phase(data.calls, data.reads, reference=data.reference, min_pq=15, min_jq=15)
-    added, add = [], windows.Stitcher.add
-    monkeypatch.setattr(windows.Stitcher, "add", lambda *given: added.append(add(*given)))
+    added, add = [], Stitcher.add
+    monkeypatch.setattr(Stitcher, "add", lambda *given: added.append(add(*given)))
     monkeypatch.setattr(windows, "WINDOW_SITES", 4)
-    monkeypatch.setattr(windows, "MARGIN_SITES", 25)
+    monkeypatch.setattr(windows, "MARGIN_SITES", 12)
     monkeypatch.setenv("STREAMPHASE_BATCH_BYTES", batch)
     windowed = lab.phase(data.calls, data.reads, reference=data.reference, min_pq=15, min_jq=15)
     assert len(added) > 8

@@ -1,19 +1,22 @@
-"""A very long diploid block as overlapping windows, and their verdicts stitched together again.
+"""A very long block as overlapping windows.
 
 A block can span a chromosome. Solved whole, it would keep one worker busy and the others idle,
 with memory to match. Reads reach only so far, so a window with wide margins finds the same phase.
 """
 
-from itertools import pairwise
+import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.model import Outcome, Verdict
+from streamphase.model import Array, Block
+from streamphase.ragged import offsets_of, ranges
 
 WINDOW_SITES = 10_000  # in a window's core, at least
-MARGIN_SITES = 500  # on each side; as long as the link limit where sites are 200 bases apart
-VOTERS = 9  # the last sites of the overlap say which way round a phase set goes on
+# On each side, for each haplotype. In a diploid with sites 200 bases apart that is the link limit.
+MARGIN_SITES = 250
+SEAM_SITES = 20  # windows are matched mostly by so many sites on either side of their seam
 
 
 class Window(NamedTuple):
@@ -22,44 +25,50 @@ class Window(NamedTuple):
     core: slice
     padded: slice
 
+    @property
+    def inner(self) -> slice:
+        """The core, among the window's own sites."""
+        return slice(self.core.start - self.padded.start, self.core.stop - self.padded.start)
+
+    def of(self, block: Block) -> Block:
+        """The window's part of the block. It need not be connected."""
+        start, end = self.padded.start, self.padded.stop
+        firsts, lasts = block.sites[block.offsets[:-1]], block.sites[block.offsets[1:] - 1]
+        fragments = np.flatnonzero((firsts < end) & (lasts >= start))
+        lengths = np.diff(block.offsets)[fragments]
+        cells = ranges(block.offsets[fragments], lengths)
+        inside = (block.sites[cells] >= start) & (block.sites[cells] < end)
+        offsets = np.unique(offsets_of(inside)[offsets_of(lengths)])  # with no empty rows
+        cells = cells[inside]
+        rows = offsets, block.sites[cells] - start, block.scores[cells], block.breaks[cells]
+        return Block(block.genotypes[self.padded], block.kinds[self.padded], *rows)
+
 
 def is_long(site_count: int) -> bool:
     return site_count >= 2 * WINDOW_SITES
 
 
-def cut_into_windows(site_count: int) -> list[Window]:
+def cut_into_windows(site_count: int, ploidy: int) -> list[Window]:
     bounds = np.linspace(0, site_count, site_count // WINDOW_SITES + 1).astype(int).tolist()
+    margin = MARGIN_SITES * ploidy
     return [
-        Window(slice(start, end), slice(max(start - MARGIN_SITES, 0), end + MARGIN_SITES))
-        for start, end in pairwise(bounds)
+        Window(slice(start, end), slice(max(start - margin, 0), min(end + margin, site_count)))
+        for start, end in itertools.pairwise(bounds)
     ]
 
 
-class Stitcher:
-    """Is given the windows' verdicts from left to right."""
+def matching_order(earlier: Array, later: Array, distances: Array) -> Array:
+    """The order of a later window's haplotypes in which they best continue an earlier one's.
 
-    def __init__(self, site_count: int) -> None:
-        qualities = np.zeros((3, site_count), np.uint8)
-        haplotypes, labels = np.zeros((site_count, 2), np.int8), np.zeros(site_count, np.int32)
-        self._whole = Verdict(haplotypes, labels, *qualities)
+    Both are (sites, ploidy), for the same sites, which lie at these distances from the seam.
+    """
+    weights = (SEAM_SITES + np.abs(distances)) ** -2.0
+    clashes = np.tensordot(weights, earlier[:, :, None] != later[:, None, :], axes=1)
+    orders = haplotype_orders(earlier.shape[1])
+    return orders[clashes[orders[0], orders].sum(axis=1).argmin()]
 
-    def add(self, window: Window, verdict: Verdict) -> None:
-        whole, shift = self._whole, window.padded.start
-        overlap = window.core.start - shift
-        labels = np.where(verdict.phase_sets >= 0, verdict.phase_sets + shift, -1)
-        haplotypes, known = verdict.haplotypes.copy(), whole.phase_sets[shift : window.core.start]
-        for label in np.intersect1d(verdict.phase_sets[:overlap], verdict.phase_sets[overlap:]):
-            members = verdict.phase_sets == label
-            shared = np.flatnonzero(members[:overlap] & (known >= 0))
-            if label >= 0 and len(shared):
-                labels[members] = known[shared[-1]]
-                voters = shared[known[shared] == known[shared[-1]]][-VOTERS:]
-                if np.mean(haplotypes[voters, 0] == whole.haplotypes[shift + voters, 0]) < 0.5:
-                    haplotypes[members] = haplotypes[members, ::-1]
-            elif label >= 0:  # its name may be taken by the window before
-                labels[members] = window.core.start + np.argmax(members[overlap:])
-        for target, values in zip(whole, (haplotypes, labels, *verdict[2:]), strict=True):
-            target[window.core] = values[overlap : window.core.stop - shift]
 
-    def verdict(self) -> Verdict:
-        return self._whole.without([], Outcome.UNLINKED)  # which drops the sets of one site
+@functools.cache
+def haplotype_orders(ploidy: int) -> Array:
+    """int8 (orders, ploidy): all permutations, in lexical order."""
+    return np.array(list(itertools.permutations(range(ploidy))), np.int8)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.blocks.windows import haplotype_orders
 from streamphase.jit import kernel, lean_step
 from streamphase.model import Array
 
@@ -35,15 +36,9 @@ class Explanation(NamedTuple):
 
 
 @functools.cache
-def _orders(ploidy: int) -> Array:
-    """int8 (orders, ploidy), in lexical order."""
-    return np.array(list(itertools.permutations(range(ploidy))), np.int8)
-
-
-@functools.cache
 def _swaps(ploidy: int) -> Array:
     """int32 (place, earlier place, orders): the order that exchanging the two places gives."""
-    orders = _orders(ploidy)
+    orders = haplotype_orders(ploidy)
     weights = ploidy ** np.arange(ploidy)[::-1]
     codes = orders @ weights
     swaps = np.zeros((ploidy, ploidy, len(orders)), np.int32)
@@ -59,13 +54,13 @@ def wrong_alleles(ours: Array, true: Array, offsets: Array) -> Array:
     `ours` and `true` are int8 (sites, ploidy), and block b has the sites offsets[b]:offsets[b + 1].
     """
     wrong = np.empty(len(offsets) - 1, np.int64)
-    _count_wrong_alleles(ours, true, offsets, _orders(ours.shape[1]), wrong)
+    _count_wrong_alleles(ours, true, offsets, haplotype_orders(ours.shape[1]), wrong)
     return wrong
 
 
 def explain(ours: Array, true: Array) -> Explanation:
     """The cheapest story of one block. `ours` and `true` are int8 (sites, ploidy)."""
-    orders = _orders(ours.shape[1])
+    orders = haplotype_orders(ours.shape[1])
     path = orders[_best_path(ours, true, orders, _swaps(ours.shape[1]))]
     moved = (np.diff(path, axis=0, prepend=path[:1]) != 0).sum(axis=1)
     return Explanation(moved, (np.take_along_axis(ours, path, axis=1) != true).sum(axis=1))

@@ -10,7 +10,6 @@ from streamphase.calls import ContigCalls
 from streamphase.contigs import FAR, some_names
 from streamphase.errors import InputError, UsageError
 from streamphase.fragments.matrices import Matrix, matrix_at
-from streamphase.fragments.solutions import shift_labels
 from streamphase.fragments.table import Fragments
 from streamphase.model import Array, Verdict
 from streamphase.variants.catalog import Catalog
@@ -60,8 +59,7 @@ class CalledFragments:
             results, records = ContigResults(contig), self._catalog.contigs[contig.name].records
             for matrix, verdict in zip(self.matrices, verdicts, strict=True):
                 first, end = np.searchsorted(matrix.columns, [records.start, records.stop]).tolist()
-                part = Verdict(*(values[first:end] for values in verdict))
-                part = part._replace(phase_sets=shift_labels(part.phase_sets, -first))
+                part = Verdict(*(values[first:end] for values in verdict)).shifted(-first)
                 if end > first:
                     results.record(_sites_of(contig, matrix.genotypes.shape[1]), part)
             yield results.release(FAR, records.stop)

@@ -10,7 +10,7 @@ import numpy as np
 from streamphase.blocks.matrix import components, select_sites
 from streamphase.evaluate.objectives import Objectives, objectives
 from streamphase.fragments.matrices import Matrix
-from streamphase.model import Array, Block, Kind, Phasing, Verdict
+from streamphase.model import Array, Block, Kind, Phasing, Verdict, shift_labels
 from streamphase.options import SolveOptions
 from streamphase.pool import Pool
 from streamphase.ragged import offsets_of, ranges
@@ -105,11 +105,6 @@ def bundles(block: Block, call_count: int) -> Iterator[tuple[int, Block]]:
         yield left, Block(*sites, rows - rows[0], *cells)
 
 
-def shift_labels(labels: Array, shift: int) -> Array:
-    """Labels that are site numbers, after the sites have been moved. -1 stays as it is."""
-    return np.where(labels < 0, labels, labels + shift)
-
-
 def _shifted(solution: Solution, shift: int) -> Solution:
-    verdict = solution.verdict._replace(phase_sets=shift_labels(solution.verdict.phase_sets, shift))
-    return solution._replace(verdict=verdict, blocks=shift_labels(solution.blocks, shift))
+    blocks = shift_labels(solution.blocks, shift)
+    return solution._replace(verdict=solution.verdict.shifted(shift), blocks=blocks)

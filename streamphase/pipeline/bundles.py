@@ -8,9 +8,10 @@ import numpy as np
 
 from streamphase.blocks.assembler import Closed
 from streamphase.blocks.matrix import select_sites
-from streamphase.blocks.windows import Stitcher, Window, cut_into_windows, is_long
+from streamphase.blocks.stitching import Stitcher
+from streamphase.blocks.windows import Window, cut_into_windows, is_long
 from streamphase.calls import ContigCalls
-from streamphase.model import Array, Block, Verdict
+from streamphase.model import MAX_PLOIDY, Array, Block, Verdict
 from streamphase.observations import Observations
 from streamphase.options import SolveOptions
 from streamphase.solving import Proofs, solve_matrix
@@ -53,21 +54,24 @@ def solve_closed(
 
     stitchers, is_short = [], np.ones(len(closed.sites), np.bool_)
     # The papers' solvers are given whole blocks, as their results and proofs are about those.
-    for members in _long_diploid_blocks(calls, closed) if options.solver == "likelihood" else ():
+    for members, ploidy in _long_blocks(calls, closed) if options.solver == "likelihood" else ():
         sites, is_short[members] = closed.sites[members], False
-        stitchers.append((sites, stitcher := Stitcher(len(sites))))
-        for window in cut_into_windows(len(sites)):
+        stitchers.append((sites, stitcher := Stitcher(calls.genotypes(sites, ploidy))))
+        for window in cut_into_windows(len(sites), ploidy):
             queue(sites[window.padded], functools.partial(stitch, stitcher, window))
     queue(closed.sites[is_short], finish)
 
 
-def _long_diploid_blocks(calls: ContigCalls, closed: Closed) -> Iterator[Array]:
-    if is_long(len(closed.sites)):
-        for root, size in zip(*np.unique(closed.roots, return_counts=True), strict=True):
-            if is_long(size):
-                members = np.flatnonzero(closed.roots == root)
-                if (calls.sites["ploidy"][closed.sites[members]] == 2).all():
-                    yield members
+def _long_blocks(calls: ContigCalls, closed: Closed) -> Iterator[tuple[Array, int]]:
+    """The places among the closed sites of each long block's sites of one ploidy, and that."""
+    if not is_long(len(closed.sites)):
+        return
+    ploidies = calls.sites["ploidy"][closed.sites]
+    keys = closed.roots * (MAX_PLOIDY + 1) + ploidies
+    for key, size in zip(*np.unique_counts(keys), strict=True):
+        if is_long(size):
+            members = np.flatnonzero(keys == key)
+            yield members, int(ploidies[members[0]])
 
 
 def bundle(calls: ContigCalls, sites: Array, chunks: Sequence[Observations]) -> list[Part]:

@@ -34,7 +34,8 @@ class _Held:
     """The diploid verdicts on a contig's sites, and the fragments that joint graphs will need."""
 
     def __init__(self, count: int) -> None:
-        self.alone, self.evidence = _no_verdict(count), _no_verdict(count)
+        genotypes = np.tile(np.array([0, 1], np.int8), (count, 1))
+        self.alone, self.evidence = Verdict.unphased(genotypes), Verdict.unphased(genotypes)
         self.tickets: defaultdict[int, list[int]] = defaultdict(list)  # by sample
 
 
@@ -150,14 +151,6 @@ class Relatives:
 
 def _loci_of(calls: ContigCalls, records: Array, sites: Array) -> Array:
     return np.searchsorted(records, calls.sites["record"][sites])
-
-
-def _no_verdict(count: int) -> Verdict:
-    return Verdict(
-        np.tile(np.array([0, 1], np.int8), (count, 1)),
-        np.full(count, -1, np.int32),
-        *np.zeros((3, count), np.uint8),
-    )
 
 
 def _copy_in(whole: Verdict, solved: Solved) -> None:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.blocks.windows import cut_into_windows, is_long
 from streamphase.confidence.polyploid import joins, sets, strands
 from streamphase.confidence.polyploid.strands import ALIKE, Strands
 from streamphase.confidence.scale import least_loss
 from streamphase.jit import kernel, lean_step
 from streamphase.likelihood.polyploid import clusters, noise, piles, swaps
 from streamphase.likelihood.polyploid.lattice import NONE, new_lattice, propagate
-from streamphase.likelihood.polyploid.windows import is_long, windows
 from streamphase.model import Array, Block, Outcome, Verdict
 
 LEARNING_ROUNDS = 2  # the second sees the reads as sorted without the false sites
@@ -42,14 +42,15 @@ def assess(block: Block, haplotypes: Array, min_pq: int, min_jq: int) -> Verdict
 
 def weigh_rivals(block: Block, haplotypes: Array, min_jq: int) -> Rivals:
     rivals = Rivals.blank(block)
-    if not is_long(block):
+    if not is_long(block.site_count):
         _weigh_rivals(*block, haplotypes, min_jq, *rivals)
         return rivals
-    for part, start, core in windows(block):
+    for window in cut_into_windows(block.site_count, block.ploidy):  # to bound the memory
+        part = window.of(block)
         own = Rivals.blank(part)
-        _weigh_rivals(*part, haplotypes[start : start + part.site_count], min_jq, *own)
+        _weigh_rivals(*part, haplotypes[window.padded], min_jq, *own)
         for whole, piece in zip(rivals, own, strict=True):
-            whole[:, core] = piece[:, core.start - start : core.stop - start]
+            whole[:, window.core] = piece[:, window.inner]
     return rivals
 
 

@@ -15,13 +15,13 @@ import math
 
 import numpy as np
 
+from streamphase.blocks.windows import cut_into_windows, is_long, matching_order
 from streamphase.jit import kernel, lean_step
 from streamphase.likelihood.polyploid import clusters, noise, swaps
 from streamphase.likelihood.polyploid.clusters import Clusters
 from streamphase.likelihood.polyploid.lattice import EARLIER, LATER, Lattice, new_lattice, propagate
 from streamphase.likelihood.polyploid.piles import new_pile
 from streamphase.likelihood.polyploid.swaps import Graph
-from streamphase.likelihood.polyploid.windows import is_long, windows
 from streamphase.model import Array, Block, Phasing
 from streamphase.options import SolverOptions
 from streamphase.solvers.likelihood.arranging import new_bench, sweep
@@ -33,32 +33,24 @@ SWEEPS = 4  # between swaps of clusters
 MOST_ROUNDS = 60  # long reads need two or three, and the thinnest mate pairs all of them
 PATIENCE = 8  # rounds without a new best likelihood
 LEAST_SWAP_GAIN = 0.05  # nats; the graph leaves out smaller things
-SEAM_SITES = 20  # windows are matched mostly by so many sites on either side of their seam
 
 
 def solve(block: Block, options: SolverOptions) -> Phasing:
     haplotypes = block.genotypes.copy()
     final_dosage_cost = DOSAGE_COST if options.distrust_genotypes else FORBIDDEN
-    if not is_long(block):
+    if not is_long(block.site_count):
         _solve(*block, final_dosage_cost, haplotypes)
         return Phasing(haplotypes)
     known = 0
-    for part, start, core in windows(block):
+    for window in cut_into_windows(block.site_count, block.ploidy):  # to bound the memory
+        part, start = window.of(block), window.padded.start
         found = part.genotypes.copy()
         _solve(*part, final_dosage_cost, found)
-        order = _matching_order(haplotypes[start:known], found[: known - start], core.start - start)
-        known = start + len(found)
-        haplotypes[core.start : known] = found[core.start - start :, order]
+        distances = np.arange(start, known) - window.core.start
+        order = matching_order(haplotypes[start:known], found[: known - start], distances)
+        known = window.padded.stop
+        haplotypes[window.core.start : known] = found[window.inner.start :, order]
     return Phasing(haplotypes)
-
-
-def _matching_order(earlier: Array, later: Array, seam: int) -> Array:
-    """The order of the later window's haplotypes in which they best continue the earlier one's."""
-    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
-
-    weights = (SEAM_SITES + np.abs(np.arange(len(earlier)) - seam)) ** -2.0
-    clashes = np.tensordot(weights, earlier[:, :, None] != later[:, None, :], axes=1)
-    return linear_sum_assignment(clashes)[1]
 
 
 @kernel
