@@ -33,7 +33,7 @@ PRESETS = {
     "clr": Technology(9, 0.02, 0.07, 0.035, 0.03, 0.25),
 }
 
-_SHORT_READ = 400  # bases
+SHORT_READ = 400  # bases
 _ACCURATE_GAP_RATE = 0.004  # per base, between HiFi and the best nanopore reads
 _PRIOR_EVENTS = 3  # a preset's rate weighs as much as so many counted errors
 _MOST_WRONG = 0.7
@@ -70,7 +70,7 @@ class ErrorCounts(NamedTuple):
         return cls(*(np.zeros(shape, np.int64) for shape in shapes))
 
     def add_reads(self, lengths: Array) -> None:
-        self.reads[:] += np.bincount(lengths > _SHORT_READ, minlength=2)
+        self.reads[:] += np.bincount(lengths > SHORT_READ, minlength=2)
 
     def gap_rates(self) -> Array:
         return self.gaps.sum(axis=(1, 2)) / np.maximum(self.places.sum(axis=(1, 2)), 1)
@@ -80,6 +80,7 @@ class ErrorModel(NamedTuple):
     """Probabilities, all float64."""
 
     emission: Array  # (quality, read's base, haplotype's base), in the 4-bit code
+    mismatch: Array  # (quality,): of any kind
     opening: Array  # (gap kind, quality)
     slipping: Array  # (gap kind, run length), per base of the run
     extension: Array  # (gap kind,)
@@ -112,6 +113,7 @@ def fit(counts: ErrorCounts, technology: Technology) -> ErrorModel:
     outcomes = np.column_stack([emission[:, 1, [1, 2, 4, 8]], opening.T])  # of reading an A
     return ErrorModel(
         emission=emission,
+        mismatch=1 - outcomes[:, 0],
         opening=opening,
         surprise=-(outcomes * np.log(outcomes)).sum(axis=1),
         slipping=_slipping(counts, technology, opening, extension),

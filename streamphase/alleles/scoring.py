@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.alleles import aligned, realignment, windows
+from streamphase.alleles import aligned, misplacement, realignment, windows
 from streamphase.alleles.aligned import SEGMENT, Read, Sequence
-from streamphase.alleles.error_model import ErrorModel
+from streamphase.alleles.error_model import SHORT_READ, ErrorModel
 from streamphase.alleles.realignment import Workspace
 from streamphase.bytewise import SAME_AS_REFERENCE, bisect, copy_bytes
 from streamphase.calls import POSITION_BITS, CallTable, ContigCalls
@@ -19,6 +19,7 @@ from streamphase.observations import BREAK_AT_JUMP, BREAK_IN_ALIGNMENT, Observat
 GAPLESS, MATCHING = 5, 2
 GUESSED_INDEL_WEIGHT = 0.6  # without a reference, the read's own errors distort the repeat
 LEAST_EVIDENCE = 0.2  # nats between the best allele and the worst; with less, no observation
+NEGLIGIBLE_CHANCE = 1e-4  # that a read is misplaced; the sites' own noise is more
 
 
 class Needs(NamedTuple):
@@ -143,9 +144,25 @@ def _score(
                 found.breaks[filled] = BREAK_AT_JUMP if jumped else BREAK_IN_ALIGNMENT
                 filled += 1
         if filled > found.offsets[rows]:
+            if max(alignment["length"], alignment["end"] - alignment["start"]) <= SHORT_READ:
+                _doubt_the_place(read, context, found, found.offsets[rows], filled)
             covering.alignments[rows], found.offsets[rows + 1] = alignment, filled
             rows += 1
     return rows, filled, misfit_count
+
+
+@lean_step
+def _doubt_the_place(
+    read: Read, context: _Context, found: Observations, start: int, end: int
+) -> None:
+    calls, site_calls = context.table.calls, context.site_calls
+    near = site_calls[found.sites[start]]
+    chance = misplacement.stray_chance(
+        read, calls, near, context.reference, context.has_reference, context.model
+    )
+    for cell in range(start, end if chance > NEGLIGIBLE_CHANCE else start):
+        count = calls[site_calls[found.sites[cell]]]["allele_count"]
+        misplacement.discount(found.scores[cell], count + 0, chance)
 
 
 @lean_step

@@ -29,7 +29,6 @@ ALIGNMENT = np.dtype(
 
 NO_SAMPLE = -1
 _AHEAD = 8  # records whose start is on its way from memory
-_UINT32, _INT32 = b"Ii"
 
 
 class Use(IntEnum):
@@ -158,7 +157,7 @@ def _locate_parts(data: Array, record: int, alignment: Row) -> int:
         start, _ = layout.find_tag(data, record, layout.CG, layout.NUMBERS)
         if start == layout.MALFORMED:
             return _BAD_TAGS
-        if start != layout.NOT_FOUND and data[start] in (_UINT32, _INT32):
+        if start != layout.NOT_FOUND and data[start] in (layout.UINT32, layout.INT32):
             cigar, count = start + 5, read_u32(data, start + 1)
     read_bases = reference_bases = 0
     for index in range(count):

@@ -28,7 +28,7 @@ class CramReader:
     """htslib is called from a thread of its own, so that a signal ends any wait for it."""
 
     def __init__(self, source: Source, reference: Reference | None, threads: int) -> None:
-        self.restore_tags = False  # MD and NM
+        self.restore_tags = reference is None  # MD and NM, of which NM then stands in for it
         self._source, self._reference = source, reference
         self._threads = min(threads, MOST_THREADS)
         self._end_size = _END_SIZES.get(source.peek(len(CRAM_MAGIC) + 2)[-2:], 0)

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from streamphase.bytewise import find_byte, read_u16, read_u32, write_u32
+from streamphase.bytewise import find_byte, read_u16, read_u32, signed, write_u32
 from streamphase.jit import lean_step
 from streamphase.model import Array
 
@@ -29,7 +29,7 @@ class Flag(IntEnum):
 
 
 OPERATORS = b"MIDNSHP=X"
-SKIP, SOFT_CLIP = OPERATORS.index(b"N"), OPERATORS.index(b"S")
+SKIP, SOFT_CLIP, HARD_CLIP = map(OPERATORS.index, b"NSH")
 # Sets of operators, a bit for each.
 USES_READ = sum(1 << OPERATORS.index(operator) for operator in b"MIS=X")
 USES_REFERENCE = sum(1 << OPERATORS.index(operator) for operator in b"MDN=X")
@@ -39,9 +39,11 @@ def tag_code(name: str) -> int:
     return int.from_bytes(name.encode(), "little")
 
 
-RG, SA, CG = map(tag_code, ["RG", "SA", "CG"])
-TEXT, HEX, NUMBERS, UINT32 = b"ZHBI"
+RG, SA, CG, NM = map(tag_code, ["RG", "SA", "CG", "NM"])
+TEXT, HEX, NUMBERS, UINT32, INT32 = b"ZHBIi"
+ANY_KIND = 0
 _ONE_BYTE, _TWO_BYTES, _FOUR_BYTES, _DOUBLE = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf"), ord("d")
+_INTEGERS = tuple(b"cCsSiI")
 NOT_FOUND, MALFORMED = -1, -2
 
 
@@ -124,7 +126,19 @@ def find_tag(data: Array, record: int, code: int, kind: int) -> tuple[int, int]:
         after = tag_end(data, tag, end)
         if after == MALFORMED:
             return MALFORMED, end
-        if read_u16(data, tag) == code and data[tag + 2] == kind:
+        if read_u16(data, tag) == code and kind in (ANY_KIND, signed(data[tag + 2])):
             return tag + 3, after
         tag = after
     return NOT_FOUND, end
+
+
+@lean_step
+def find_number(data: Array, record: int, code: int) -> int:
+    """The value of a tag that counts something, or NOT_FOUND."""
+    start, end = find_tag(data, record, code, ANY_KIND)
+    if start < 0 or data[start - 1] not in _INTEGERS:
+        return NOT_FOUND
+    value = 0
+    for at in range(end - 1, start - 1, -1):
+        value = value << 8 | data[at]
+    return value

@@ -1,8 +1,8 @@
 """SAM text to BAM records, so that one scanner serves every format.
 
 htslib could do this, but only in one more process, and it neither recognises all headerless SAM
-nor accepts contigs that no header declares. Only what phasing reads is kept: of the tags, RG and
-SA; of the mate's contig, whether it is the read's own.
+nor accepts contigs that no header declares. Only what phasing reads is kept: of the tags, RG, SA
+and NM; of the mate's contig, whether it is the read's own.
 """
 
 from collections.abc import Iterator
@@ -234,5 +234,9 @@ def _encode_tags(text: Array, tag: int, end: int, data: Array, at: int) -> int:
             at = copy_bytes(text, tag + len("RG:Z:"), after, data, at + 3)
             data[at] = 0
             at += 1
+        elif code == layout.NM and (count := parse_number(text, tag + len("NM:i:"), after)) >= 0:
+            write_u32(data, at, code | layout.UINT32 << 16)
+            write_u32(data, at + 3, count)
+            at += 7
         tag = after + 1
     return at
