@@ -71,8 +71,12 @@ class CalledFragments:
             calls.append(contig.sites[sites])
             rows = calls[-1]["alleles"][:, None] + contig.genotypes(sites, ploidy)
             genotypes.append(contig.table.alleles["number"][rows])
-        records, kinds = (np.concatenate([c[name] for c in calls]) for name in ("record", "kind"))
+        records, kinds, positions = (
+            np.concatenate([part[name] for part in calls])
+            for name in ("record", "kind", "position")
+        )
         matrix = matrix_at(fragments, records, np.concatenate(genotypes), kinds)
+        matrix = replace(matrix, positions=positions)
         return _ranks_resolved(matrix) if ploidy == 2 else matrix
 
 

@@ -16,6 +16,10 @@ MAX_ERROR_RATE = 0.45  # of a call, however low its quality, so that its allele 
 # rests on two reads in a hundred is better left out than given a haplotype.
 STRAY_ALLELE_RATE = 0.02
 
+# A file does not say where its fragments were pieced together, but a long stretch without a call
+# is likelier to hold such a seam: mates, or two clones of one pool that abut.
+BREAK_PER_BASE, MOST_BREAK = 2e-6, 0.05
+
 _ERROR_RATES = np.minimum(10 ** (-np.arange(256) / 10), MAX_ERROR_RATE)
 _OTHER_ALLELE_SCORES = np.maximum(np.log(_ERROR_RATES / (1 - _ERROR_RATES)), SCORE_FLOOR)
 
@@ -31,6 +35,8 @@ class Matrix:
     kinds: Array
     fragments: Fragments
     """Their `columns` are the sites."""
+    positions: Array | None = None
+    """(sites,): on their contigs, if a VCF tells them."""
 
     @property
     def calls(self) -> Calls:
@@ -51,8 +57,14 @@ class Matrix:
             np.float32(SCORE_FLOOR),
         )
         scores[np.arange(len(sites)), genotypes[sites, matches.argmax(axis=1)[known]]] = 0
-        breaks = np.full(len(sites), BREAK_BETWEEN_MATES, np.float32)
-        return Block(genotypes, self.kinds, offsets, sites, scores, breaks)
+        return Block(genotypes, self.kinds, offsets, sites, scores, self._breaks(sites))
+
+    def _breaks(self, sites: Array) -> Array:
+        if self.positions is None:
+            return np.full(len(sites), BREAK_BETWEEN_MATES, np.float32)
+        distances = np.diff(self.positions[sites], prepend=0)
+        breaks = np.clip(BREAK_PER_BASE * distances, BREAK_BETWEEN_MATES, MOST_BREAK)
+        return breaks.astype(np.float32)
 
     def renumbered(self, haplotypes: Array) -> Array:
         """Haplotypes of the block, with their alleles numbered as in the files."""
