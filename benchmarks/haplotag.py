@@ -15,7 +15,9 @@ from benchmarks.accuracy import Row
 from benchmarks.measure import Command, peak_megabytes, run, scratch_folder
 from benchmarks.phasers import STREAMPHASE
 from benchmarks.run import TIMED_PRESETS, markdown
-from streamphase.simulate.reads import DataSet, Recipe, simulate_reads, true_haplotype
+from streamphase.simulate.reads import DataSet, simulate_reads
+from streamphase.simulate.recipe import Recipe
+from streamphase.simulate.sequencing import true_haplotype
 
 OUTPUT = "tagged.bam"
 FLOOR = "`samtools view -b`"

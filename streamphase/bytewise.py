@@ -10,7 +10,8 @@ from numba.extending import intrinsic
 from streamphase.jit import lean_step
 from streamphase.model import Array
 
-# Casts for kernels. An unsigned index spares numba its test for a negative one.
+# Casts for kernels, where `int` keeps a narrow type and a step is compiled once for each width.
+# An unsigned index spares numba its test for a negative one.
 signed: Any = np.int64
 unsigned: Any = np.uint64
 
@@ -108,6 +109,18 @@ def parse_number(text: Array, start: int, end: int) -> int:
     """The number that fills text[start:end], or -1."""
     value, after = parse_digits(text, start, end)
     return value if after == end else -1
+
+
+@lean_step
+def write_number(value: int, output: Array, at: int) -> int:
+    """In decimal digits. Returns the place after them."""
+    digits, rest = 1, value // 10
+    while rest:
+        digits, rest = digits + 1, rest // 10
+    for place in range(at + digits - 1, at - 1, -1):
+        output[place] = ZERO + value % 10
+        value //= 10
+    return at + digits
 
 
 @lean_step

@@ -13,7 +13,8 @@ from streamphase.evaluate.compare import compare_files
 from streamphase.evaluate.comparison import Score
 from streamphase.options import Options
 from streamphase.outputs import StrPath
-from streamphase.simulate.reads import DataSet, Recipe, simulate_reads
+from streamphase.simulate.reads import DataSet, simulate_reads
+from streamphase.simulate.recipe import Recipe
 from streamphase.summary import Summary
 
 logger = logging.getLogger(__name__)

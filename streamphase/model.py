@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamphase.options import MAX_PLOIDY as MAX_PLOIDY
+from streamphase.options import MAX_QUALITY as MAX_QUALITY
 
 Array = NDArray[Any]
 Row = Any  # one row of a structured array, whose fields are read and set in place
 
-
-MAX_QUALITY = 99  # of PQ and JQ
 
 # The lowest score of an allele. No single read is surer than this, and it pads unused columns.
 SCORE_FLOOR = -30.0

@@ -1,14 +1,20 @@
 """The options of a run, with their defaults. Light to import, for the sake of `--help`."""
 
+import math
+import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Literal, get_args
+
+from streamphase.errors import UsageError
 
 MAX_PLOIDY = 8
+MAX_QUALITY = 99  # of PQ and JQ
 # `solve` drops only coin tosses, so that its output compares with that of other fragment solvers.
 FRAGMENTS_MIN_PQ = 4
 
 Preset = Literal["auto", "illumina", "hifi", "ont", "clr"]
+Binning = Literal["greedy", "probabilistic"]
 OutputType = Literal["v", "z", "b"]  # VCF, bgzipped VCF and BCF, as bcftools calls them
 
 
@@ -24,7 +30,7 @@ class SolverOptions:
     """`bnb` and `exact`: the work allowed on one block, as a multiple of the usual."""
     weighted_edges: bool = False
     """`compass` and `compass-mec`: weigh reads by their quality."""
-    binning: Literal["greedy", "probabilistic"] = "probabilistic"
+    binning: Binning = "probabilistic"
     """`compass` above ploidy 2: how reads decide the phase of a pair of sites."""
 
 
@@ -71,3 +77,36 @@ class Options(ScanOptions, SolveOptions):
     write_index: bool = False
     recombination_rate: float = 1.26
     """Between relatives, in cM/Mb. The default is about the human average."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not field.default and (wanted := _lack(field.name, value)):
+                raise UsageError(f"{field.name} must be {wanted}, not {value!r}")
+
+
+# The lowest and the highest value of each option that is a whole number.
+LIMITS: dict[str, tuple[int, int | None]] = {
+    "seed": (0, 2**32 - 1),
+    "min_pq": (0, MAX_QUALITY),
+    "min_jq": (0, MAX_QUALITY),
+    "threads": (1, None),
+    "mapq": (0, 255),
+    "ploidy": (1, MAX_PLOIDY),
+}
+_CHOICES = {"preset": Preset, "binning": Binning, "output_type": OutputType}
+
+
+def _lack(name: str, value: object) -> str | None:
+    """What an option's value should be, if it is not."""
+    if name in LIMITS:
+        low, high = LIMITS[name]
+        fits = isinstance(value, numbers.Integral) and low <= int(value) <= (high or math.inf)
+        return None if fits else f"a whole number from {low}" + (f" to {high}" if high else "")
+    if name in _CHOICES and value not in (choices := get_args(_CHOICES[name])):
+        return f"one of {', '.join(choices)}"
+    if name in ("work_limit", "recombination_rate"):
+        return None if isinstance(value, numbers.Real) and float(value) > 0 else "above 0"
+    if name in ("samples", "chromosomes", "regions") and isinstance(value, str):
+        return "a list of strings"
+    return None

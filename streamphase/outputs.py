@@ -4,7 +4,7 @@ import contextlib
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,8 +27,13 @@ def is_stream(path: StrPath) -> bool:
     return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
-def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
-    """Refuse, before any work, outputs that cannot be written or would overwrite something used."""
+def one_line(command: str) -> str:
+    """For the header of an output."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in command)
+
+
+def check_paths(outputs: Iterable[StrPath | None], inputs: Sequence[StrPath | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written and paths that are used twice."""
 
     def identity(path: StrPath) -> object:
         try:
@@ -37,6 +42,8 @@ def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | 
             return os.path.realpath(path)
         return status.st_dev, status.st_ino
 
+    if [os.fspath(path) for path in inputs if path].count(STANDARD_STREAM) > 1:
+        raise UsageError("only one input can come from standard input; name a file for the others")
     taken = {identity(path): "an input" for path in inputs if path and not is_stream(path)}
     paths = [os.fspath(path) for path in outputs if path is not None]
     if paths.count(STANDARD_STREAM) > 1:
@@ -82,3 +89,24 @@ def open_output(path: StrPath) -> Iterator[BinaryIO]:
     else:
         with staged(path) as partial, open(partial, "wb") as stream:
             yield stream
+
+
+# Is given a finished file and a stack. It stages an index on the stack, and returns its suffix.
+Indexer = Callable[[Path, contextlib.ExitStack], str]
+
+
+@contextlib.contextmanager
+def open_indexed(
+    path: StrPath, suffixes: Iterable[str], indexer: Indexer | None
+) -> Iterator[BinaryIO]:
+    """`open_output`, and then an index if wanted. Those of a file that is replaced are removed."""
+    if is_stream(path):
+        with open_output(path) as stream:
+            yield stream
+        return
+    with contextlib.ExitStack() as indexes, staged(path) as partial:
+        with open(partial, "wb") as stream:
+            yield stream
+        made = indexer(partial, indexes) if indexer else None
+        for stale in set(suffixes) - {made}:
+            Path(f"{os.fspath(path)}{stale}").unlink(missing_ok=True)

@@ -16,7 +16,8 @@ from streamphase.flow import usable_cpus
 from streamphase.simulate.design import Design
 from streamphase.simulate.matrices import simulate_matrix
 from streamphase.simulate.matrix_files import write_matrix
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from streamphase.solvers.registry import BUILT_IN
 
 logger = logging.getLogger(__name__)

@@ -4,7 +4,8 @@ import numpy as np
 import pysam
 import pytest
 
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from tests.builders import Lab, fasta_text
 
 

@@ -12,7 +12,8 @@ from benchmarks import data
 from benchmarks.measure import Command, CommandError, peak_megabytes, run
 from benchmarks.presets import PRESETS
 from benchmarks.run import main
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from tests.phased_vcfs import needs
 
 ROOT = Path(__file__).parents[1]

@@ -7,7 +7,8 @@ import pytest
 from streamphase.alleles import error_model, pair_hmm
 from streamphase.alleles.error_model import DELETION, INSERTION, PRESETS, ErrorCounts
 from streamphase.bytewise import BASE_CODES
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from tests.builders import GENOME, Call, fasta_text, read, snv
 
 MODEL = error_model.fit(ErrorCounts.none(), PRESETS["ont"])

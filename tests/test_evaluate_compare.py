@@ -8,7 +8,7 @@ import pytest
 
 from streamphase.errors import InputError, UsageError
 from streamphase.evaluate import tables
-from streamphase.evaluate.compare import Selection, compare_files
+from streamphase.evaluate.compare import ComparisonOutputs, Selection, compare_files, run_compare
 from tests.phased_vcfs import needs, random_pair, run_command, snvs, write_phased
 
 YARDSTICK = Path(__file__).parents[2] / "shared" / "yardstick" / "score.py"
@@ -67,7 +67,7 @@ def test_files_that_do_not_belong_together_are_refused(tmp_path, compare):
     with pytest.raises(InputError, match="same assembly"):
         compare_files(tmp_path / "truth.vcf", [other])
     with pytest.raises(UsageError, match="standard input"):
-        compare_files("-", ["-"])
+        run_compare("-", ["-"], ComparisonOutputs(), Selection())
 
 
 def test_samples_are_paired_by_name_or_for_want_of_another(tmp_path):

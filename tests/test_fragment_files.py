@@ -8,13 +8,19 @@ import numpy as np
 import pytest
 
 from streamphase.errors import InputError
-from streamphase.fragments.reader import parse_fragments
+from streamphase.fragments import reader
+from streamphase.fragments.reader import read_fragments
 from streamphase.fragments.table import Fragments
 from streamphase.fragments.writer import format_fragments
 from tests.builders import snv, vcf_text
 
 TEXT = "2 first 1 01 10 2 I5+\n1 second 2 001 !~#\n"
 TABLE = [[0, 3, 6], [0, 1, 9, 1, 2, 3], [0, 1, 2, 0, 0, 1], [40, 20, 10, 0, 93, 2]]
+
+
+@pytest.fixture
+def parse_fragments(lab):
+    return lambda content: read_fragments(lab.write(content, "file"))
 
 
 def lists(fragments):
@@ -44,7 +50,7 @@ def table(*values):
         pytest.param(f"0 empty\n{TEXT}".encode(), id="a fragment of no runs"),
     ],
 )
-def test_every_spelling_gives_the_same_fragments(content):
+def test_every_spelling_gives_the_same_fragments(parse_fragments, content):
     assert lists(parse_fragments(content)) == TABLE
 
 
@@ -64,37 +70,38 @@ def test_every_spelling_gives_the_same_fragments(content):
         ("1 a 1 01 \xe9", r"not all Phred\+33"),
     ],
 )
-def test_a_bad_line_is_named_with_its_cause(line, message):
-    with pytest.raises(InputError, match=f"^file, line 3: .*{message}"):
-        parse_fragments(f"{TEXT}{line}\n".encode(), "file")
+def test_a_bad_line_is_named_with_its_cause(parse_fragments, line, message):
+    with pytest.raises(InputError, match=f"file, line 3: .*{message}"):
+        parse_fragments(f"{TEXT}{line}\n".encode())
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(TEXT.encode())[:-9], "damaged or cut short"),
+        (gzip.compress(TEXT.encode())[:-9], "cut short"),
         (f"9 10\n{TEXT}".encode(), "promises 9 fragments, but 2 follow"),
-        (gzip.compress(b"BAM\1\0\0\0\0"), "not a fragment file"),
+        (gzip.compress(b"BAM\1\0\0\0\0"), "not text"),
+        (gzip.compress(b"\n" * 2000), "which is the limit"),
     ],
 )
-def test_a_bad_file_is_refused(content, message):
+def test_a_bad_file_is_refused(parse_fragments, content, message, monkeypatch):
+    monkeypatch.setattr(reader, "MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match=message):
         parse_fragments(content)
 
 
-def test_an_empty_file_has_no_fragments():
+def test_an_empty_file_has_no_fragments(parse_fragments):
     assert parse_fragments(b"").fragment_count == 0
     assert format_fragments(parse_fragments(b"")) == b""
 
 
 def test_the_writer_gives_back_what_was_read():
-    assert format_fragments(table(*TABLE), [b"first", b"second"]) == TEXT.encode()
+    expected = TEXT.replace("first", "9").replace("second", "10")
+    assert format_fragments(table(*TABLE), first_number=9) == expected.encode()
 
 
-def test_the_writer_keeps_to_what_the_format_can_hold():
-    fragments = table([0, 3, 4, 4, 5], [0, 1, 2, 7, 99], [0, 12, 1, 10, 1], [200, 1, 2, 3, 4])
-    lines = format_fragments(fragments, [b"a b", b"c", b"d", b""], first_number=7)
-    assert lines == b"2 a_b 1 0 3 1 ~#\n1 10 100 1 %\n"
+def test_the_writer_caps_qualities():
+    assert format_fragments(table([0, 2], [0, 99], [0, 1], [200, 2])) == b"2 1 1 0 100 1 ~#\n"
 
 
 @pytest.mark.skipif(not shutil.which("HAPCUT2"), reason="HAPCUT2 is not on PATH")

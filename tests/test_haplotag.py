@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from streamphase.errors import InputError
-from streamphase.simulate.reads import Recipe, simulate_reads, true_haplotype
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
+from streamphase.simulate.sequencing import true_haplotype
 from streamphase.tagging import votes
 from streamphase.tagging.phases import UNPHASED, Phases
 from tests.builders import (

@@ -13,7 +13,7 @@ from streamphase.plan import accuracy, connectivity, forecast
 from streamphase.plan.search import Chain, expected_survivors, read_costs
 from streamphase.simulate.design import DESIGNS, Design
 from streamphase.simulate.matrices import simulate_matrix
-from streamphase.solvers.bnb import search as bnb
+from streamphase.solvers.bnb import solver as bnb
 from streamphase.solvers.links import links_of
 from streamphase.solvers.registry import find_solver
 from tests.builders import run

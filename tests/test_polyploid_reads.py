@@ -8,7 +8,8 @@ import pytest
 
 import streamphase
 from streamphase.options import Options
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from tests.matrices import same_phase
 
 LENGTH = 20_000

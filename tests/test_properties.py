@@ -21,7 +21,8 @@ from streamphase.reads.alignments import Filter, ReadGroups, select_alignments
 from streamphase.reads.stream import ReadStream
 from streamphase.scanning.inputs import open_inputs
 from streamphase.scanning.scanner import Scanner
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from tests.builders import GENOME, Read, convert, records_of, run, sam_text, snv, vcf_text
 
 

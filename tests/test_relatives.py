@@ -9,7 +9,8 @@ import pytest
 import streamphase
 from streamphase.errors import UsageError
 from streamphase.evaluate.compare import Selection, compare_files
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 from tests.builders import SHARED, Phased, diploid, pair, read, run, sam_text, snv, vcf_text
 
 SAMPLES = ("child", "father", "mother")

@@ -79,13 +79,13 @@ def test_a_table_that_relates_nobody_is_warned_of(lab, caplog):
         (read_pedigree, "f Zoë dad mum\n".encode("cp1252"), "line 1: .* save the file as UTF-8"),
         (read_pedigree, "f kid Dad mum\n", "line 1: the calls have 'dad', not 'Dad'"),
         (read_pedigree, b"PK\x03\x04sheet", "is a workbook"),
-        (read_pedigree, b"BAM\x01\x00\x00", "line 1: this is no table"),
+        (read_pedigree, b"BAM\x01\x00\x00", "is not text"),
         (read_tracts, "kid dad chr1 5\n", "line 1: it needs the columns"),
         (read_tracts, "kid dad chr1 9 5\n", "line 1: the tract ends at 5"),
         (read_tracts, "kid kid chr1 1 5\n", "line 1: it names 'kid' twice"),
         (read_tracts, "kid dad chr1 1 1.23E+08\n", "line 1: '1.23E.08' is not a position"),
         (read_tracts, "kid dad chr1 1 5.000\n", "line 1: '5.000' is not a position"),
-        (read_tracts, gzip.compress(IBD.encode())[:-9], "damaged or cut short"),
+        (read_tracts, gzip.compress(IBD.encode())[:-9], "cut short"),
     ],
 )
 def test_faults_are_named(lab, reader, content, message):

@@ -9,7 +9,7 @@ import pytest
 from streamphase.evaluate.statistics import UNPHASED, PhasedSites, PhasingStatistics, n50
 from streamphase.report.page import render_report
 from streamphase.report.plots import format_bases
-from streamphase.summary import SiteFigures, Summary
+from streamphase.summary import FamilyFigures, SiteFigures, Summary
 
 
 class Page(HTMLParser):
@@ -53,7 +53,7 @@ def site_figures(samples):
     )
 
 
-def report(*samples, command=""):
+def report(*samples, command="", relatives=None):
     summary = Summary(
         **asdict(site_figures(samples)),
         samples={sample.sample: site_figures([sample]) for sample in samples},
@@ -67,6 +67,7 @@ def report(*samples, command=""):
         proven_blocks=0,
         unproven_blocks=0,
         gap=0,
+        relatives=relatives,
         seconds=1.0,
         peak_memory_mb=100.0,
     )
@@ -119,3 +120,9 @@ def test_a_run_that_phased_nothing_says_why():
 )
 def test_lengths_read_well(bases, text):
     assert format_bases(bases) == text
+
+
+def test_the_relatives_figures_are_shown():
+    figures = FamilyFigures(conflicts=1200, crossovers=3, rejected=[])
+    assert "1,200 conflicts, 3 crossovers" in report(relatives=figures)
+    assert "Relatives" not in report()

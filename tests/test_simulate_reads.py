@@ -5,7 +5,9 @@ import pysam
 import pytest
 
 from streamphase.errors import UsageError
-from streamphase.simulate.reads import Recipe, simulate_reads, true_haplotype
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
+from streamphase.simulate.sequencing import true_haplotype
 
 
 def true_sequences(files, sample, contig):

@@ -6,8 +6,7 @@ from streamphase.blocks.matrix import components, select_sites
 from streamphase.options import SolverOptions
 from streamphase.simulate.design import Design
 from streamphase.simulate.matrices import simulate_matrix
-from streamphase.solvers.bnb import solve
-from streamphase.solvers.bnb.search import CONFIDENCE, count_optima, error_quantile
+from streamphase.solvers.bnb.solver import CONFIDENCE, count_optima, error_quantile, solve
 from streamphase.solvers.bnb.viterbi import lower_bounds
 from streamphase.solvers.exact.solver import solve as solve_exactly
 from streamphase.solvers.links import haplotypes_of, links_of

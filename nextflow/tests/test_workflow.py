@@ -11,7 +11,8 @@ from pathlib import Path
 import pysam
 import pytest
 
-from streamphase.simulate.reads import Recipe, simulate_reads
+from streamphase.simulate.reads import simulate_reads
+from streamphase.simulate.recipe import Recipe
 
 WORKFLOW = Path(__file__).parents[1]
 ODD = """-Zoë's "best" $(touch oops) <b>"""

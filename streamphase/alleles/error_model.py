@@ -41,9 +41,8 @@ _MOST_WRONG = 0.7
 _FLANK, _NOISY_FLANK, _NOISY_GAP_RATE = 7, 12, 0.02
 
 _QUALITIES = UNKNOWN_QUALITY + 1
-_LEAST_MISMATCHES = np.minimum(
-    10 ** (-np.arange(_QUALITIES) / 10), _MOST_WRONG
-)  # what a quality admits to
+# What each base quality admits to.
+_LEAST_MISMATCHES = np.minimum(10 ** (-np.arange(_QUALITIES) / 10), _MOST_WRONG)
 _SHORT, _LONG = slice(SHORT_RUN + 1), slice(SHORT_RUN + 1, None)
 _RUNS = np.arange(LONGEST_RUN + 1)[_LONG]
 # Long runs are rare, so each length borrows the counts of those near it.

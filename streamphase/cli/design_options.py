@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from streamphase.cli.shared_options import Decorator, combined
+from streamphase.options import MAX_PLOIDY
 from streamphase.simulate.design import DESIGNS, Design
 
 MAX_DEPTH = 1000
@@ -42,7 +43,7 @@ error_rate = _option(
 spacing = _option(
     "--spacing", click.IntRange(1, MAX_LENGTH), "BASES", "The mean distance between variants."
 )
-ploidy = _option("--ploidy", click.IntRange(2, 8), "K", "Haplotypes in the genome.")
+ploidy = _option("--ploidy", click.IntRange(2, MAX_PLOIDY), "K", "Haplotypes in the genome.")
 
 # A design by name, and one option for each of its fields.
 design = combined(

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import click
 
 from streamphase.cli.messages import show_warnings_only
-from streamphase.options import MAX_PLOIDY, OutputType, Preset, ScanOptions, SolveOptions
+from streamphase.options import LIMITS, Binning, OutputType, Preset, ScanOptions, SolveOptions
 from streamphase.solvers.registry import BUILT_IN
 
 Decorator = Callable[[Any], Any]
@@ -65,13 +65,13 @@ reference = click.option(
 threads = click.option(
     "-t",
     "--threads",
-    type=click.IntRange(min=1),
+    type=click.IntRange(*LIMITS["threads"]),
     metavar="N",
     help="CPUs to use.  [default: all that this job may use]",
 )
 seed = click.option(
     "--seed",
-    type=click.IntRange(0, 2**32 - 1),
+    type=click.IntRange(*LIMITS["seed"]),
     metavar="N",
     default=SolveOptions.seed,
     show_default=True,
@@ -92,7 +92,7 @@ def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
         ),
         click.option(
             "--min-pq",
-            type=click.IntRange(0, 99),
+            type=click.IntRange(*LIMITS["min_pq"]),
             metavar="Q",
             default=min_pq,
             show_default=True,
@@ -100,7 +100,7 @@ def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
         ),
         click.option(
             "--min-jq",
-            type=click.IntRange(0, 99),
+            type=click.IntRange(*LIMITS["min_jq"]),
             metavar="Q",
             default=SolveOptions.min_jq,
             show_default=True,
@@ -124,7 +124,7 @@ def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
         ),
         click.option(
             "--binning",
-            type=click.Choice(["greedy", "probabilistic"]),
+            type=click.Choice(get_args(Binning)),
             default=SolveOptions.binning,
             show_default=True,
             help="compass, for polyploids: how reads phase a pair of sites.",
@@ -175,7 +175,7 @@ scanning = combined(
     click.option(
         "--mapq",
         "--mapping-quality",
-        type=click.IntRange(0, 255),
+        type=click.IntRange(*LIMITS["mapq"]),
         metavar="Q",
         default=ScanOptions.mapq,
         show_default=True,
@@ -185,7 +185,7 @@ scanning = combined(
     ignore_filters,
     click.option(
         "--ploidy",
-        type=click.IntRange(1, MAX_PLOIDY),
+        type=click.IntRange(*LIMITS["ploidy"]),
         metavar="K",
         help="Check that heterozygous calls have this ploidy.  [default: each call's own]",
     ),

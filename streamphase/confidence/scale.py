@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from streamphase.jit import lean_step
-from streamphase.model import MAX_QUALITY
+from streamphase.model import MAX_QUALITY, Array
 
 _PHRED_PER_NAT = 10 / math.log(10)
 CERTAIN = 50.0  # nats; far beyond MAX_QUALITY
@@ -19,3 +21,9 @@ def phred(loss: float) -> int:
 def least_loss(quality: int) -> float:
     """The lowest loss whose `phred` reaches the quality."""
     return math.log(math.exp((quality - 0.5) / _PHRED_PER_NAT) - 1) if quality > 0 else -math.inf
+
+
+def qualities(chances: Array) -> Array:
+    """uint8: the Phred values of chances of error."""
+    floor = 10 ** (-MAX_QUALITY / 10)
+    return np.rint(-10 * np.log10(np.maximum(chances, floor))).astype(np.uint8)

@@ -15,7 +15,7 @@ from streamphase.evaluate.statistics import UNPHASED
 from streamphase.evaluate.tables import ComparedFile
 from streamphase.flow import Threads
 from streamphase.model import Array
-from streamphase.outputs import STANDARD_STREAM, StrPath, check_outputs
+from streamphase.outputs import StrPath, check_paths
 from streamphase.variants.source import CallSource
 
 logger = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def run_compare(
     truth: StrPath, phased: Sequence[StrPath], outputs: ComparisonOutputs, selection: Selection
 ) -> None:
     """Write the outputs, and a table to standard output unless one of them goes there."""
-    check_outputs(outputs, [truth, *phased])
+    check_paths(outputs, [truth, *phased])
     files = compare_files(truth, phased, selection)
     contents = (
         tables.comparison_tsv(files),
@@ -60,8 +60,6 @@ def compare_files(
     """Score each phased file. Only the truth, and one contig of one file, are held in memory."""
     selection = selection or Selection()
     paths = [os.fspath(path) for path in (truth, *phased)]
-    if paths.count(STANDARD_STREAM) > 1:
-        raise UsageError("only one input can be standard input; give the others as files")
     with contextlib.ExitStack() as stack:
         true_source, *sources = (
             stack.enter_context(CallSource(path, Threads(), selection.chromosomes))

@@ -9,6 +9,7 @@ import numpy as np
 from streamphase.evaluate.statistics import UNPHASED, n50, ng50, share
 from streamphase.evaluate.switches import explain, wrong_alleles
 from streamphase.model import Array
+from streamphase.ragged import offsets_of
 
 HAPLOTYPES_PER_ERROR = 2  # a switch or a flip exchanges two
 
@@ -162,7 +163,7 @@ def _shared_blocks(ours: Array, true: Array, ploidy: int) -> _Blocks:
     groups = groups.ravel()
     order = np.argsort(groups, kind="stable")
     order = order[sizes[groups[order]] > 1]
-    offsets = np.concatenate([[0], np.cumsum(sizes[sizes > 1])])
+    offsets = offsets_of(sizes[sizes > 1])
     haplotypes = [calls["haplotypes"][order, :ploidy].copy() for calls in (ours, true)]
     return _Blocks(offsets, true["position"][order], *haplotypes)
 

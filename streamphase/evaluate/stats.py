@@ -1,6 +1,5 @@
 """`streamphase stats`: the statistics of a phased VCF, and the files that they are written to."""
 
-import codecs
 import logging
 import os
 from collections.abc import Sequence
@@ -11,10 +10,10 @@ from streamphase.errors import InputError
 from streamphase.evaluate import tables
 from streamphase.evaluate.reading import read_batches
 from streamphase.evaluate.statistics import PhasedSites, PhasingStatistics
-from streamphase.files.content import Content
 from streamphase.files.source import Source
+from streamphase.files.text import text_lines
 from streamphase.flow import Threads
-from streamphase.outputs import StrPath, check_outputs
+from streamphase.outputs import StrPath, check_paths
 from streamphase.variants.source import CallSource
 
 logger = logging.getLogger(__name__)
@@ -37,7 +36,7 @@ def run_stats(
     lengths_file: StrPath | None = None,
 ) -> None:
     """Write the outputs, and a table to standard output unless one of them goes there."""
-    check_outputs(outputs, [phased, lengths_file])
+    check_paths(outputs, [phased, lengths_file])
     lengths = read_contig_lengths(lengths_file) if lengths_file else None
     gathered = file_statistics(
         phased, samples=samples, chromosomes=chromosomes, only_snvs=only_snvs, lengths=lengths
@@ -90,11 +89,7 @@ def _warn_of_unknown_lengths(gathered: list[PhasingStatistics]) -> None:
 def read_contig_lengths(path: StrPath) -> dict[str, int]:
     """From the first two columns of a table such as a FASTA index, which may have a header line."""
     with Source.open(path) as source:
-        chunks = Content(source, Threads()).chunks()
-        data = b"".join(chunk.tobytes() for chunk in chunks if chunk is not None)
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace").splitlines()
-    rows = [(number, line.split()) for number, line in enumerate(lines, 1)]
+        rows = [(number, line.split()) for number, line in enumerate(text_lines(source), 1)]
     rows = [(number, words) for number, words in rows if words and not words[0].startswith("#")]
     lengths = {}
     for number, (name, *rest) in rows:

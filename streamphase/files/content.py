@@ -16,11 +16,12 @@ MAX_RECORD_BYTES = 1 << 28  # of a line or a BAM record: 30 times that of the lo
 MAX_HEADER_BYTES = 1 << 28  # room for several million contigs
 
 GZIP_MAGIC = b"\x1f\x8b"
+ZIP_MAGIC = b"PK\x03\x04"
 OTHER_COMPRESSIONS = {
     b"BZh": "bzip2",
     b"\xfd7zXZ\x00": "xz",
     b"\x28\xb5\x2f\xfd": "zstd",
-    b"PK\x03\x04": "zip",
+    ZIP_MAGIC: "zip",
 }
 
 
@@ -84,10 +85,14 @@ class Content:
 
     def _check_length(self, length: int) -> None:
         if length > MAX_RECORD_BYTES:
-            raise InputError(
-                f"{self.name} has a line of over {MAX_RECORD_BYTES >> 20} MB, which is the limit; "
-                "check that it is the right file"
-            )
+            raise line_too_long(self.name)
+
+
+def line_too_long(name: str) -> InputError:
+    return InputError(
+        f"{name} has a line of over {MAX_RECORD_BYTES >> 20} MB, which is the limit; "
+        "check that it is the right file"
+    )
 
 
 def _after_last_newline(chunk: Array) -> int:

@@ -5,37 +5,25 @@ as digits, and last a Phred+33 quality for every allele. HapCUT 1 put a line of 
 For Hi-C and linked reads, HapCUT2 puts three more fields after the name; they are skipped.
 """
 
-import codecs
-import gzip
-import os
-import sys
-import zlib
 from enum import IntEnum
-from pathlib import Path
 
 import numpy as np
 
+from streamphase.bytewise import NEWLINE, NINE, SPACE, TAB, ZERO
 from streamphase.errors import InputError
+from streamphase.files.source import Source
+from streamphase.files.text import text_pieces
 from streamphase.fragments.table import QUALITY_OFFSET, Fragments
 from streamphase.jit import kernel, lean_step
 from streamphase.model import Array
-from streamphase.outputs import STANDARD_STREAM, StrPath
+from streamphase.outputs import StrPath
 
-_GZIP_MAGIC = b"\x1f\x8b"
-_TAB, _NEWLINE, _SPACE, _ZERO, _NINE = b"\t\n 09"
+MAX_FILE_BYTES = 2 << 30  # it is solved in memory, which takes some twenty times that
 _LAST_ASCII = 127  # not printable, but the published fosmid matrices have it among their qualities
 _MAX_COLUMN = 2**31 - 1
 _PLAIN_FIELDS = 3  # the number of runs, the name and the qualities
 _LINK_FIELDS = 3  # the kind of data, the mate's column or a barcode, and the insert size
 _QUOTED_LENGTH = 40  # of a field in a message
-
-# The longer marks come first, because UTF-32's begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class _Fault(IntEnum):
@@ -66,14 +54,20 @@ _EXPLANATIONS = {
 
 def read_fragments(path: StrPath) -> Fragments:
     """The fragments of a file or of standard input (`-`), plain or gzipped."""
-    if os.fspath(path) == STANDARD_STREAM:
-        return parse_fragments(sys.stdin.buffer.read(), "standard input")
-    return parse_fragments(Path(path).read_bytes(), os.fspath(path))
+    text = bytearray()
+    with Source.open(path) as source:
+        for piece in text_pieces(source):
+            text += piece.encode(errors="surrogateescape")
+            if len(text) > MAX_FILE_BYTES:
+                raise InputError(
+                    f"{source.name} holds over {MAX_FILE_BYTES >> 30} GB of text, which is the "
+                    "limit; give each chromosome a file of its own"
+                )
+    text.append(NEWLINE)
+    return _parse_text(text, source.name)
 
 
-def parse_fragments(content: bytes, source: str = "fragments") -> Fragments:
-    """The fragments in the bytes of a file, which messages call `source`."""
-    text = _plain_text(content, source)
+def _parse_text(text: bytearray, source: str) -> Fragments:
     promised, start = _line_of_counts(text)
     room = len(text) // 2 + 1  # a call takes two characters at least
     table = Fragments(
@@ -95,26 +89,7 @@ def parse_fragments(content: bytes, source: str = "fragments") -> Fragments:
     return Fragments(offsets, *(values[: offsets[-1]].copy() for values in table[1:]))
 
 
-def _plain_text(content: bytes, source: str) -> bytes:
-    """The content unpacked, without a byte-order mark, and with a newline after every line."""
-    try:
-        if content.startswith(_GZIP_MAGIC):
-            content = gzip.decompress(content)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{source} is damaged or cut short ({error}); copy it again") from error
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            content = content.decode(encoding, errors="replace").encode()
-    if b"\0" in content:
-        raise InputError(
-            f"{source} is not a fragment file: it is binary, or UTF-16 without a byte-order "
-            "mark; give plain or gzipped text, as `streamphase extract` writes it"
-        )
-    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end of file
-    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"
-
-
-def _line_of_counts(text: bytes) -> tuple[int, int]:
+def _line_of_counts(text: bytearray) -> tuple[int, int]:
     """How many fragments a first line of two counts promises, and where the fragments start."""
     end = text.find(b"\n", len(text) - len(text.lstrip())) + 1
     fields = text[:end].split()
@@ -123,9 +98,9 @@ def _line_of_counts(text: bytes) -> tuple[int, int]:
     return 0, 0
 
 
-def _explain(fault: _Fault, text: bytes, place: int) -> str:
+def _explain(fault: _Fault, text: bytearray, place: int) -> str:
     start, end = text.rfind(b"\n", 0, place) + 1, text.index(b"\n", place)
-    field = (text[place:end].split() or [b""])[0].decode(errors="replace")
+    field = b"".join(text[place:end].split()[:1]).decode(errors="replace")
     if len(field) > _QUOTED_LENGTH:
         field = f"{field[:_QUOTED_LENGTH]}..."
     cause = _EXPLANATIONS[fault].format(field=repr(field), fields=len(text[start:end].split()))
@@ -139,7 +114,7 @@ def _parse(text: Array, place: int, table: Fragments) -> tuple[int, int, int]:
     count = 0
     while place < len(text):
         place = _skip_blanks(text, place)
-        if text[place] != _NEWLINE:
+        if text[place] != NEWLINE:
             fault, place = _parse_line(text, place, table, count)
             if fault:
                 return fault, place, count
@@ -152,7 +127,7 @@ def _parse(text: Array, place: int, table: Fragments) -> tuple[int, int, int]:
 def _parse_line(text: Array, start: int, table: Fragments, fragment: int) -> tuple[int, int]:
     """Gives a fault and the start of its field, or no fault and the place of the newline."""
     fields, line_end = 0, start
-    while text[line_end] != _NEWLINE:
+    while text[line_end] != NEWLINE:
         fields, line_end = fields + 1, _next_field(text, line_end)
     runs = _number(text, start)
     first = table.offsets[fragment + 1] = table.offsets[fragment]
@@ -193,10 +168,10 @@ def _parse_run(text: Array, place: int, table: Fragments, fragment: int) -> tupl
     if call + length > len(table.columns):  # more alleles than the file has room for qualities
         return _Fault.QUALITY_COUNT.value, _next_field(text, start)
     for index in range(length):
-        if text[start + index] < _ZERO or text[start + index] > _NINE:
+        if text[start + index] < ZERO or text[start + index] > NINE:
             return _Fault.ALLELE.value, start
         table.columns[call + index] = column + index
-        table.alleles[call + index] = text[start + index] - _ZERO
+        table.alleles[call + index] = text[start + index] - ZERO
     table.offsets[fragment + 1] += length
     return _Fault.NONE.value, _next_field(text, start)
 
@@ -206,22 +181,22 @@ def _number(text: Array, start: int) -> int:
     """The field as a whole number that could be a column, or -1."""
     number = 0
     for place in range(start, _field_end(text, start)):
-        number = 10 * number + text[place] - _ZERO
-        if text[place] < _ZERO or text[place] > _NINE or number > _MAX_COLUMN:
+        number = 10 * number + text[place] - ZERO
+        if text[place] < ZERO or text[place] > NINE or number > _MAX_COLUMN:
             return -1
     return number
 
 
 @lean_step
 def _skip_blanks(text: Array, place: int) -> int:
-    while text[place] == _SPACE or text[place] == _TAB:
+    while text[place] == SPACE or text[place] == TAB:
         place += 1
     return place
 
 
 @lean_step
 def _field_end(text: Array, place: int) -> int:
-    while text[place] != _SPACE and text[place] != _TAB and text[place] != _NEWLINE:
+    while text[place] != SPACE and text[place] != TAB and text[place] != NEWLINE:
         place += 1
     return place
 

@@ -5,69 +5,26 @@ import functools
 import logging
 import os
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
 
 from streamphase.errors import UsageError
 from streamphase.flow import Threads, usable_cpus
 from streamphase.fragments.block_file import format_blocks
-from streamphase.fragments.matrices import Matrix, matrix_without_calls
+from streamphase.fragments.matrices import matrix_without_calls
 from streamphase.fragments.reader import read_fragments
 from streamphase.fragments.solutions import (
-    Solution,
     SolverPool,
-    objectives_of,
-    solve_bundle,
     solve_in,
+    solve_range,
     solve_with_dosages,
 )
+from streamphase.fragments.summary import Solved, SolveSummary, summarise
 from streamphase.fragments.table import Fragments
 from streamphase.options import FRAGMENTS_MIN_PQ, MAX_PLOIDY, Options
-from streamphase.outputs import STANDARD_STREAM, StrPath, check_outputs, open_output
+from streamphase.outputs import StrPath, check_paths, open_output
 from streamphase.pool import Pool
 from streamphase.solvers.registry import check_ploidy, find_solver
-from streamphase.summary import as_json, labelled, proofs_text
 
 logger = logging.getLogger(__name__)
-
-Solved = Sequence[tuple[Matrix, Solution]]
-
-
-@dataclass(frozen=True, kw_only=True)
-class SolveSummary:
-    solver: str
-    fragments: int
-    sites: int
-    phased: int
-    phase_sets: int
-    changed_genotypes: int
-    mec: int
-    """This and the next three are the `Objectives` of the solver's full solution."""
-    fmpr: int
-    bfm: float
-    mwer: int | None
-    blocks: int
-    """Connected components of two or more sites. Doubtful joins may cut one into phase sets."""
-    proven_blocks: int
-    unproven_blocks: int
-    gap: int
-    """From `bnb` and `exact`: how far the MEC may be above the optimum."""
-    seconds: float
-
-    def to_json(self) -> str:
-        return as_json(self)
-
-    def to_text(self) -> str:
-        lines = {
-            "Phased": f"{self.phased:,} of {self.sites:,} sites, in {self.phase_sets:,} phase sets",
-            "MEC": f"{self.mec:,}, over {self.fragments:,} fragments in {self.blocks:,} blocks",
-            "Genotypes": self.changed_genotypes and f"{self.changed_genotypes:,} changed",
-            "Proofs": proofs_text(self.proven_blocks, self.unproven_blocks, self.gap),
-            "Time": f"{self.seconds:.1f} s",
-        }
-        return labelled(lines)
 
 
 def solve(
@@ -85,11 +42,11 @@ def solve(
     header. Raises `StreamphaseError` for bad input or options; no output file is then made.
     """
     started, options = time.monotonic(), options or Options(min_pq=FRAGMENTS_MIN_PQ)
-    _check(fragments, calls, options)
-    check_outputs([output, summary], [fragments, calls])
+    _check(calls, options)
+    check_paths([output, summary], [fragments, calls])
     cpus = options.threads or usable_cpus()
     with (
-        Pool(functools.partial(solve_bundle, options), cpus) as pool,
+        Pool(functools.partial(solve_range, options), cpus) as pool,
         contextlib.ExitStack() as outputs,
     ):
         table = read_fragments(fragments)
@@ -101,25 +58,22 @@ def solve(
         else:
             command = command or f"solve({os.fspath(fragments)!r}, options={options!r})"
             solved = _solve_to_vcf(table, calls, output, options, command, pool, outputs)
-        figures = _summarise(solved, table.fragment_count, options.solver, started)
+        figures = summarise(solved, table.fragment_count, options.solver, started)
         if summary_file:
             summary_file.write(figures.to_json().encode())
             summary_file.flush()
     return figures
 
 
-def _check(fragments: StrPath, calls: StrPath | None, options: Options) -> None:
+def _check(calls: StrPath | None, options: Options) -> None:
     find_solver(options.solver)
     if not 2 <= (options.ploidy or 2) <= MAX_PLOIDY:
         raise UsageError(f"--ploidy must be from 2 to {MAX_PLOIDY}; a haploid has nothing to phase")
     check_ploidy(options.solver, options.ploidy or 2)
     if len(options.samples) > 1:
         raise UsageError("a fragment file is of one sample; give --sample once")
-    if calls is None:
-        if options.samples or options.output_type or options.write_index:
-            raise UsageError("--sample, --output-type and --write-index need a VCF; give --calls")
-    elif os.fspath(fragments) == os.fspath(calls) == STANDARD_STREAM:
-        raise UsageError("only one input can come from standard input; name a file for the other")
+    if calls is None and (options.samples or options.output_type or options.write_index):
+        raise UsageError("--sample, --output-type and --write-index need a VCF; give --calls")
 
 
 def _solve_to_blocks(
@@ -167,32 +121,3 @@ def _solve_to_vcf(
         writer.submit(results)
     writer.finish()
     return solved
-
-
-def _summarise(solved: Solved, fragment_count: int, solver: str, started: float) -> SolveSummary:
-    scores = [objectives_of(matrix, solution) for matrix, solution in solved]
-    weights = [score.mwer for score in scores if score.mwer is not None]
-    linking = sum(score.linking_fragments for score in scores)
-    gaps = [gap for _, solution in solved for gap in solution.gaps]
-    phase_sets = [solution.verdict.phase_sets for _, solution in solved]
-    changes = [
-        (np.sort(solution.verdict.haplotypes, axis=1) != matrix.block.genotypes).any(axis=1)
-        for matrix, solution in solved
-    ]
-    return SolveSummary(
-        solver=solver,
-        fragments=fragment_count,
-        sites=sum(map(len, phase_sets)),
-        phased=sum(int((labels >= 0).sum()) for labels in phase_sets),
-        phase_sets=sum(len(np.unique(labels[labels >= 0])) for labels in phase_sets),
-        changed_genotypes=sum(int(changed.sum()) for changed in changes),
-        mec=sum(score.mec for score in scores),
-        fmpr=sum(score.fmpr for score in scores),
-        bfm=round(sum(s.bfm * s.linking_fragments for s in scores) / max(linking, 1), 3),
-        mwer=sum(weights) if len(weights) == len(scores) else None,
-        blocks=len(gaps),
-        proven_blocks=gaps.count(0),
-        unproven_blocks=sum(bool(gap) for gap in gaps),
-        gap=sum(gap or 0 for gap in gaps),
-        seconds=round(time.monotonic() - started, 2),
-    )

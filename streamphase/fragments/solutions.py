@@ -38,7 +38,7 @@ class Solution(NamedTuple):
 SolverPool = Pool[Block, Solution]
 
 
-def solve_bundle(options: SolveOptions, bundle: Block) -> Solution:
+def solve_range(options: SolveOptions, bundle: Block) -> Solution:
     """What a worker does."""
     phasings: list[Phasing] = []
     verdict = solve_matrix(bundle, options, phasings.append)

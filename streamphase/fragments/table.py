@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.model import Array
+from streamphase.ragged import offsets_of
 
 QUALITY_OFFSET = 33  # a quality is written as the character with this code plus the quality
 MAX_CALL_QUALITY = 93  # `~`, the last printable character
@@ -32,5 +33,5 @@ class Fragments(NamedTuple):
 
     def select(self, wanted: Array) -> "Fragments":
         """Only the calls where `wanted` is true, and the fragments that keep any."""
-        offsets = np.unique(np.concatenate([[0], np.cumsum(wanted)])[self.offsets])
+        offsets = np.unique(offsets_of(wanted)[self.offsets])
         return Fragments(offsets, *(values[wanted] for values in self[1:]))

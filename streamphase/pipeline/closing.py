@@ -11,9 +11,9 @@ from streamphase.blocks.assembler import Assembler, Closed
 from streamphase.blocks.molecules import Rows
 from streamphase.calls import ContigCalls
 from streamphase.contigs import FAR
-from streamphase.errors import InputError
 from streamphase.files.source import chunk_bytes
 from streamphase.pipeline.merging import merge
+from streamphase.scanning.diagnosis import ReferenceCheck
 from streamphase.scanning.inputs import Inputs
 from streamphase.scanning.scanner import Scanner, Scored
 
@@ -21,8 +21,6 @@ logger = logging.getLogger(__name__)
 
 # Scores are gathered until they are worth a trip to the pool, or have waited long enough.
 BYTES_PER_OBSERVATION, LONGEST_WAIT = 64, 1.0
-# On another assembly three REF alleles in four differ. A few do on the right one.
-WRONG_SHARE, LEAST_MISFITS, SURELY_ENOUGH = 0.25, 3, 500
 
 
 class OpenContig:
@@ -62,8 +60,7 @@ class Closing:
         self.scanners = [Scanner(inputs, file) for file in inputs.files]
         self.capped = 0
         self._inputs = inputs
-        self._misfits = self._checked = 0
-        self._first_misfit = ""
+        self._check = ReferenceCheck(inputs.reference)
 
     def steps(self) -> Iterator[Step | None]:
         """None comes when the input has run dry, and all that could close has."""
@@ -82,26 +79,14 @@ class Closing:
                 yield step
             if scored is None:
                 yield None
-        self._check_reference(LEAST_MISFITS)
-        if self._misfits:
+        self._check.finish()
+        if self._check.misfits:
             logger.warning(
-                f"{self._misfits:,} heterozygous calls are left unphased because their REF is not "
-                f"the reference's, the first at {self._first_misfit}"
+                f"{self._check.misfits:,} heterozygous calls are left unphased because their REF "
+                f"is not the reference's, the first at {self._check.first_misfit}"
             )
 
     def _finish(self, contig: OpenContig) -> None:
         self.capped += contig.assembler.capped
-        misfits = contig.calls.sites["position"][contig.misfits]
-        if len(misfits) and not self._misfits:
-            self._first_misfit = f"{contig.calls.name}:{misfits[0] + 1:,}"
-        self._misfits += len(misfits)
-        self._checked += len(misfits) + int(np.count_nonzero(contig.assembler.depths))
-        self._check_reference(SURELY_ENOUGH)
-
-    def _check_reference(self, least: int) -> None:
-        reference = self._inputs.reference
-        if reference and self._misfits >= max(least, WRONG_SHARE * self._checked):
-            raise InputError(
-                f"REF differs from {reference.name} at {self._misfits:,} of {self._checked:,} "
-                f"sites, the first at {self._first_misfit}; it is the wrong assembly, so check -r"
-            )
+        calls, fitting = contig.calls, int(np.count_nonzero(contig.assembler.depths))
+        self._check.add(calls.name, fitting, calls.sites["position"][contig.misfits])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamphase.calls import ContigCalls
+from streamphase.confidence import scale
 from streamphase.contigs import some_names
 from streamphase.errors import UsageError
 from streamphase.flow import Threads, usable_cpus
@@ -12,7 +13,7 @@ from streamphase.fragments.table import MAX_ALLELE, Fragments
 from streamphase.fragments.writer import format_fragments
 from streamphase.observations import Observations
 from streamphase.options import ScanOptions
-from streamphase.outputs import StrPath, check_outputs, open_output
+from streamphase.outputs import StrPath, check_paths, open_output
 from streamphase.pipeline.closing import Closing
 from streamphase.scanning.inputs import open_inputs
 
@@ -27,7 +28,7 @@ def extract_fragments(
     options: ScanOptions,
 ) -> int:
     """Write the fragments of two or more alleles in order of their first sites, and count them."""
-    check_outputs([output], [calls, *reads, reference])
+    check_paths([output], [calls, *reads, reference])
     count = 0
     with (
         Threads(options.threads or usable_cpus()) as threads,
@@ -55,7 +56,7 @@ def extract_fragments(
 
 def _hard_calls(calls: ContigCalls, rows: Observations) -> Fragments:
     others = np.exp(np.sort(rows.scores, axis=1)[:, :-1].astype(np.float64)).sum(axis=1)
-    qualities = np.rint(-10 * np.log10(others / (1 + others))).astype(np.uint8)
+    qualities = scale.qualities(others / (1 + others))
     sites, ranks = calls.sites[rows.sites], rows.scores.argmax(axis=1)
     # HapCUT2 knows a diploid's two alleles as 0 and 1. A polyploid's keep their numbers.
     numbers = calls.table.alleles["number"][sites["alleles"] + ranks]

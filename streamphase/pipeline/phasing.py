@@ -14,7 +14,7 @@ from streamphase.contigs import FAR
 from streamphase.flow import Threads, usable_cpus
 from streamphase.model import Kind, Outcome
 from streamphase.options import Options
-from streamphase.outputs import check_outputs
+from streamphase.outputs import check_paths
 from streamphase.pipeline.bundles import Solved, rehearsal, solve_bundle, solve_closed
 from streamphase.pipeline.closing import Closing, OpenContig, Step
 from streamphase.pipeline.extras import Extras
@@ -37,7 +37,7 @@ SolverPool = Pool[Callable[[], Any], Any]
 
 def run(job: Job) -> Summary:
     started, files, options = time.monotonic(), job.files, job.options
-    check_outputs(files.outputs, files.inputs)
+    check_paths(files.outputs, files.inputs)
     choose_type(files.output, options.output_type, options.write_index)
     find_solver(options.solver)
     cpus = options.threads or usable_cpus()

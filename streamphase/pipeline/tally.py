@@ -12,18 +12,12 @@ from streamphase.evaluate.statistics import n50
 from streamphase.model import Array, Outcome
 from streamphase.pipeline.closing import Closing
 from streamphase.reads.alignments import Use
+from streamphase.scanning.diagnosis import why_no_read_was_used
 from streamphase.solving import Proofs
 from streamphase.summary import SiteFigures, Summary
 from streamphase.variants.results import NO_PHASE_SET, ContigResults
 
 logger = logging.getLogger(__name__)
-
-_NO_READS_BECAUSE = {
-    Use.LOW_MAPQ: "the reads' mapping quality is too low; lower --mapq",
-    Use.OTHER_SAMPLE: "the reads are not of these samples; see --sample and --ignore-read-groups",
-    Use.NO_SITE: "no read shows a heterozygous call; check that reads and calls belong together",
-    Use.OUTSIDE_REGION: "no read lies in --region or --chromosome",
-}
 
 
 class Tally:
@@ -97,13 +91,8 @@ def _warn_if_idle(sites: SiteFigures, uses: Array) -> None:
         cause = "no call's FILTER is PASS; use --ignore-filters"
     elif sites.unphased["not_snv"] == sites.heterozygous:
         cause = "no heterozygous call is an SNV; leave out --only-snvs"
-    elif not uses.sum():
-        cause = "there are no reads; check the command that made them, and any --region"
     elif not uses[Use.USED]:
-        commonest = Use(int(uses.argmax()))
-        cause = _NO_READS_BECAUSE.get(
-            commonest, f"most reads are set aside as {commonest.name.lower()}"
-        )
+        cause = why_no_read_was_used(uses)
     else:
         cause = "no read ties two sites firmly enough for --min-pq and --min-jq"
     logger.warning(f"nothing was phased: {cause}")

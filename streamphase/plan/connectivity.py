@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from streamphase.evaluate.statistics import n50
 from streamphase.fragments.table import Fragments
 from streamphase.model import Array
 from streamphase.simulate.design import Design
@@ -40,12 +41,13 @@ def measure_blocks(labels: Array, positions: Array) -> Blocks:
     """The blocks of a simulated matrix."""
     _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
     lasts = np.unique(labels[::-1], return_index=True)[1]
-    lengths = np.sort((positions[::-1][lasts] - positions[firsts])[sizes > 1])
+    lengths = (positions[::-1][lasts] - positions[firsts])[sizes > 1]
     if not len(lengths):
         return Blocks(0.0, 0.0, 0.0, 0.0)
-    n50 = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
     linked = int(sizes[sizes > 1].sum())
-    return Blocks(linked / len(labels), linked / len(lengths), float(lengths.mean()), float(n50))
+    return Blocks(
+        linked / len(labels), linked / len(lengths), float(lengths.mean()), float(n50(lengths))
+    )
 
 
 def single_read_blocks(design: Design) -> Blocks | None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamphase.model import MAX_QUALITY, Array, Outcome, Verdict
+from streamphase.confidence.scale import qualities
+from streamphase.model import Array, Outcome, Verdict
 from streamphase.options import SolveOptions
 
 NO_TOSS_UP = 6  # a PQ, and odds of about 3 to 1
@@ -13,11 +14,6 @@ def follow_links(links: Array, turns: Array) -> tuple[Array, Array]:
     while not np.array_equal(further := links[links], links):
         links, turns = further, turns ^ turns[links]
     return links, turns
-
-
-def qualities(errors: Array) -> Array:
-    floor = 10 ** (-MAX_QUALITY / 10)
-    return np.rint(-10 * np.log10(np.maximum(errors, floor))).astype(np.uint8)
 
 
 def verdict_from(labels: Array, turned: Array, pq: Array, jq: Array) -> Verdict:

@@ -24,9 +24,8 @@ _HEADINGS = (
 
 _IBD_COLUMNS, _HAP_IBD_COLUMNS = 5, 7  # hap-ibd follows each sample with a haplotype, 1 or 2
 _WHOLE_NUMBER = re.compile(r"(\d{1,18}|\d{1,3}(?:[,\s']\d{3}){1,5})(?:\.00?)?")
-_EXACT_POWER = re.compile(
-    r"\d(\.\d+)?e\+\d\d"
-)  # as R writes it; a spreadsheet's 1.23E+08 is rounded
+# As R writes it. A spreadsheet's 1.23E+08 is rounded.
+_EXACT_POWER = re.compile(r"\d(\.\d+)?e\+\d\d")
 
 
 def read_relationships(

@@ -14,7 +14,7 @@ from streamphase.errors import InputError, UsageError
 from streamphase.files.reference import Reference, open_reference
 from streamphase.flow import Threads
 from streamphase.options import ScanOptions
-from streamphase.outputs import STANDARD_STREAM, StrPath
+from streamphase.outputs import StrPath
 from streamphase.reads.alignments import ReadGroups
 from streamphase.reads.samples import assign_samples, number_samples
 from streamphase.reads.stream import ReadStream
@@ -75,8 +75,6 @@ def open_inputs(
 ) -> Iterator[Inputs]:
     if not reads:
         raise UsageError("no reads are given; name a file, or `-` for standard input")
-    if [str(path) for path in (calls, *reads)].count(STANDARD_STREAM) > 1:
-        raise UsageError("only one input can come from standard input; name a file for the others")
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(
             CallSource(calls, threads, options.chromosomes, options.regions)

@@ -27,11 +27,10 @@ from streamphase.solvers.code_graph import (
     CodeGraph,
     allowed_runs,
     code_graph,
-    decoded,
     links,
     settle_fragments,
 )
-from streamphase.solvers.mec import Calls, calls_of, diploid
+from streamphase.solvers.mec import Calls, calls_of, diploid, phasing_of
 from streamphase.solvers.tournament import add_to_key, play_all, winner
 
 # A check on 128 calls is violated by chance almost half the time at 1% error, so says nothing.
@@ -67,7 +66,7 @@ class Checks(NamedTuple):
 
 def solve(block: Block, options: SolverOptions) -> Phasing:
     bits = _decode(calls_of(block), block.site_count, options.seed)
-    return decoded(block, diploid(bits[: block.site_count]), options)
+    return phasing_of(block, diploid(bits[: block.site_count]), options)
 
 
 @kernel

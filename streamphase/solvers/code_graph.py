@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.jit import lean_step, step
-from streamphase.model import Array, Block, Phasing
-from streamphase.options import SolverOptions
-from streamphase.solvers.mec import Calls, revise_genotypes
+from streamphase.model import Array
+from streamphase.solvers.mec import Calls
 
 # Restarts may go over this many calls in a block, which takes about a second. A long block can
 # always be improved somewhere, so without a limit time would not be linear.
@@ -76,13 +75,6 @@ def settle_fragments(graph: CodeGraph, bits: Array) -> int:
         bits[node] ^= wrong > right
         total += min(wrong, right)
     return total
-
-
-def decoded(block: Block, haplotypes: Array, options: SolverOptions) -> Phasing:
-    """The answer of a decoder, which itself knows only the called genotypes."""
-    if options.distrust_genotypes:
-        return Phasing(revise_genotypes(block, haplotypes))
-    return Phasing(haplotypes)
 
 
 @lean_step

@@ -8,8 +8,7 @@ A fragment's lead is the number of its calls that match the first haplotype, les
 match the second. It costs (calls - |lead|) / 2 corrections.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +22,6 @@ HOMOZYGOUS = 2  # the third state
 # can still be added to one in an int32.
 FORBIDDEN = 2**30
 
-# In a kernel `int` keeps an int32 as it is, and a step would be compiled once for each width.
-widen = cast(Callable[[int], int], np.int64)
 
 # The two alleles of a site, by its state plus, if it is homozygous, its commoner allele.
 _ALLELES = np.array([[0, 1], [1, 0], [0, 0], [1, 1]], np.int8)

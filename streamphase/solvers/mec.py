@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.jit import kernel, lean_step, step
-from streamphase.model import Array, Block
+from streamphase.model import Array, Block, Phasing
+from streamphase.options import SolverOptions
 
 
 class Calls(NamedTuple):
@@ -52,6 +53,13 @@ def mec(block: Block, haplotypes: Array) -> int:
     """The MEC of haplotypes (sites, ploidy), whether or not they keep the genotypes."""
     assignment = np.empty(block.fragment_count, np.int8)
     return _mec(calls_of(block), np.ascontiguousarray(haplotypes, np.int8), assignment)
+
+
+def phasing_of(block: Block, haplotypes: Array, options: SolverOptions) -> Phasing:
+    """The answer of a method that itself knows only the called genotypes."""
+    return Phasing(
+        revise_genotypes(block, haplotypes) if options.distrust_genotypes else haplotypes
+    )
 
 
 def revise_genotypes(block: Block, haplotypes: Array) -> Array:

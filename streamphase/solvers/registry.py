@@ -23,11 +23,11 @@ class BuiltIn(NamedTuple):
 BUILT_IN = {
     "likelihood": BuiltIn("likelihood.solver", polyploid=True),
     "bitflip": BuiltIn("bitflip", polyploid=False),
-    "bp": BuiltIn("bp", polyploid=True),
+    "bp": BuiltIn("bp.solver", polyploid=True),
     "compass": BuiltIn("compass.solver", polyploid=True),
     "compass-mec": BuiltIn("compass.mec", polyploid=False),
-    "bnb": BuiltIn("bnb", polyploid=False),
-    "sdp": BuiltIn("sdp", polyploid=True),
+    "bnb": BuiltIn("bnb.solver", polyploid=False),
+    "sdp": BuiltIn("sdp.solver", polyploid=True),
     "exact": BuiltIn("exact.solver", polyploid=False),
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamphase.contigs import match_contig
 from streamphase.errors import InputError
+from streamphase.outputs import one_line
 from streamphase.ragged import offsets_of
 from streamphase.reads.header import ReadsHeader, contig_lines, decode_name, encode_name
 from streamphase.reads.stream import ReadStream
@@ -116,6 +117,6 @@ def _program_line(lines: list[Line], command: str) -> Line:
     ids = itertools.chain([PROGRAM], (f"{PROGRAM}.{number}" for number in itertools.count(1)))
     followed = {_value(line, "PP") for line in programs.values()}
     ends = [f"PP:{id_}" for id_ in programs if id_ and id_ not in followed]
-    text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in command)
+    text = one_line(command)
     free = next(id_ for id_ in ids if id_ not in programs)
     return ["@PG", f"ID:{free}", f"PN:{PROGRAM}", *ends[-1:], f"VN:{__version__}", f"CL:{text}"]

@@ -1,8 +1,7 @@
 """What a phased VCF says of each of the catalog's sites: its haplotypes and its phase set."""
 
-import functools
+import contextlib
 import itertools
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,11 +11,10 @@ from streamphase.calls import ContigCalls
 from streamphase.model import Array
 from streamphase.scanning.inputs import Inputs
 from streamphase.variants.fields import FORMAT, SAMPLES
+from streamphase.variants.stated import quality, stated_call
 
 UNPHASED, NO_HAPLOTYPE = -1, -1
 MAX_PHASE_SET = 2**32 - 1  # what a BAM tag holds
-_REMEMBERED = 1 << 12  # values decoded once; a genome has a few hundred
-_HP_ENTRY = re.compile(rb"(.+)-(\d)")
 
 
 class Phases(NamedTuple):
@@ -30,12 +28,6 @@ class Phases(NamedTuple):
     """float64: the chance that the site is out of phase, by its PQ; 0 if it has none."""
 
 
-class _Phase(NamedTuple):
-    set_name: bytes
-    haplotypes: tuple[int, ...]
-    flip: float
-
-
 class PhaseCatalog:
     """A second reading of the calls, set aside by contig like the first."""
 
@@ -43,7 +35,7 @@ class PhaseCatalog:
         self.phased_count = 0
         self._spool, catalog = inputs.spool, inputs.catalog
         self._tickets: dict[str, int] = {}
-        records = enumerate(_lines(inputs))
+        records = enumerate(itertools.chain.from_iterable(catalog.source.lines()))
         for name, entry in catalog.contigs.items():
             if entry.sites:
                 phases = _read_phases(records, catalog.load(name), catalog.columns)
@@ -52,12 +44,6 @@ class PhaseCatalog:
 
     def load(self, contig: str) -> Phases:
         return self._spool.get(self._tickets[contig])
-
-
-def _lines(inputs: Inputs) -> Iterator[bytes]:
-    for chunk in inputs.catalog.source.records():
-        if chunk is not None:
-            yield from filter(None, (line.rstrip(b"\r") for line in chunk.tobytes().split(b"\n")))
 
 
 def _read_phases(
@@ -77,12 +63,13 @@ def _read_phases(
         line = next(line for number, line in records if number == wanted)
         fields = line.split(b"\t", SAMPLES + columns[-1] + 1)
         for site in group:
-            if phase := _phase(fields[FORMAT], fields[SAMPLES + columns[samples[site]]]):
-                number = _set_number(phase.set_name, positions[site])
-                key = samples[site], phase.set_name
+            call = stated_call(fields[FORMAT], fields[SAMPLES + columns[samples[site]]])
+            if call and call.phase_set is not None:
+                number = _set_number(call.phase_set, positions[site])
+                key, ascending = (samples[site], call.phase_set), sorted(set(call.alleles))
                 phases.phase_sets[site] = set_numbers.setdefault(key, number)
-                phases.haplotypes[site, : len(phase.haplotypes)] = phase.haplotypes
-                phases.flips[site] = phase.flip
+                phases.haplotypes[site, : len(call.alleles)] = [*map(ascending.index, call.alleles)]
+                phases.flips[site] = _flip_chance(call.pq)
     return phases
 
 
@@ -92,36 +79,9 @@ def _set_number(name: bytes, position: int) -> int:
     return int(name) if fits else min(position + 1, MAX_PHASE_SET)
 
 
-def _phase(keys: bytes, call: bytes) -> _Phase | None:
-    """From GT and PS, or from HP. A call that is phased only in part counts as unphased."""
-    values = dict(zip(keys.split(b":"), call.rstrip().split(b":"), strict=False))
-    genotype, flip = values[b"GT"].lstrip(b"/|"), _flip(values.get(b"PQ", b"."))
-    if b"/" not in genotype:
-        return _Phase(values.get(b"PS") or b".", _ranks(genotype), flip)
-    return _phase_in_hp(_ranks(genotype), values.get(b"HP", b""), flip)
-
-
-def _phase_in_hp(alleles: tuple[int, ...], text: bytes, flip: float) -> _Phase | None:
-    """GATK's notation: for each allele of GT, `SET-HAPLOTYPE`."""
-    entries = [found for entry in text.split(b",") if (found := _HP_ENTRY.fullmatch(entry))]
-    places = [int(entry[2]) - 1 for entry in entries]
-    if sorted(places) != list(range(len(alleles))):
-        return None
-    haplotypes = tuple(allele for _, allele in sorted(zip(places, alleles, strict=True)))
-    return _Phase(entries[0][1], haplotypes, flip)
-
-
-@functools.lru_cache(_REMEMBERED)
-def _ranks(genotype: bytes) -> tuple[int, ...]:
-    """The alleles in the order of GT, numbered as in `Block`."""
-    alleles = [int(number) for number in re.findall(rb"\d+", genotype)]
-    return tuple(map(sorted(set(alleles)).index, alleles))
-
-
-@functools.lru_cache(_REMEMBERED)
-def _flip(quality: bytes) -> float:
-    try:
-        value = float(quality)  # some phasers write fractions
-    except ValueError:
-        return 0.0
-    return 10 ** (-value / 10) if value >= 0 else 0.0
+def _flip_chance(pq: bytes) -> float:
+    """Tagging can do without PQ, so one that makes no sense counts as none."""
+    with contextlib.suppress(ValueError):
+        if (value := quality(pq)) >= 0:
+            return 10 ** (-value / 10)
+    return 0.0

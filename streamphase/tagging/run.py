@@ -10,7 +10,7 @@ import numpy as np
 from streamphase.errors import InputError
 from streamphase.flow import Threads, usable_cpus
 from streamphase.options import ScanOptions
-from streamphase.outputs import StrPath, check_outputs
+from streamphase.outputs import StrPath, check_paths
 from streamphase.reads.header import bam_header_bytes
 from streamphase.reads.stream import ReadStream
 from streamphase.scanning.inputs import Inputs, open_inputs
@@ -36,7 +36,7 @@ def haplotag(
 ) -> TagSummary:
     """Write all the reads to `output`, with HP, PS and PC on those whose haplotype is clear."""
     scanning, options = scanning or ScanOptions(), options or TagOptions()
-    check_outputs([output], [phased, *reads, reference])
+    check_paths([output], [phased, *reads, reference])
     destination = choose_destination(output, options, reference is not None)
     with (
         Threads(scanning.threads or usable_cpus()) as threads,
@@ -96,4 +96,4 @@ def _in_order(
             for file, stream, numbers in zip(inputs.files, streams, combined.numbers, strict=True)
         ]
         yield from merge(files, len(combined.header.contigs))
-    tally.check_reference()  # while the output is still unfinished
+    tally.reference_check.finish()  # while the output is still unfinished

@@ -1,6 +1,7 @@
 """Where the tagged records go: to BAM, CRAM or SAM, with an index if one is wanted."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +12,7 @@ from streamphase.files import bgzf
 from streamphase.files.htslib import quiet_pysam
 from streamphase.files.source import Chunks
 from streamphase.flow import Threads
-from streamphase.outputs import StrPath, is_stream, open_output, staged
+from streamphase.outputs import StrPath, is_stream, open_indexed, staged
 from streamphase.reads.header import ReadsHeader
 from streamphase.reads.helper import Helper
 from streamphase.tagging.options import ReadsType, TagOptions
@@ -47,20 +48,9 @@ def write_reads(
 ) -> None:
     """`content` is a whole BAM file before compression."""
     path, kind, write_index = destination
-    if is_stream(path):
-        with open_output(path) as stream:
-            _encode(content, kind, reference, threads, stream)
-        return
-    with contextlib.ExitStack() as indexes, staged(path) as partial:
-        with open(partial, "wb") as stream:
-            _encode(content, kind, reference, threads, stream)
-        suffix = _index_suffix(kind, header) if write_index else None
-        if suffix:
-            _index(
-                partial, indexes.enter_context(staged(os.fspath(path) + suffix)), suffix, threads
-            )
-        for stale in set(_INDEX_SUFFIXES) - {suffix}:  # of a file that this one replaces
-            Path(os.fspath(path) + stale).unlink(missing_ok=True)
+    indexer = functools.partial(_index, path, _index_suffix(kind, header), threads)
+    with open_indexed(path, _INDEX_SUFFIXES, indexer if write_index else None) as stream:
+        _encode(content, kind, reference, threads, stream)
 
 
 def _encode(
@@ -98,7 +88,10 @@ def _index_suffix(kind: ReadsType, header: ReadsHeader) -> str:
     return ".csi" if any(length > MAX_BAI_LENGTH for _, length in header.contigs) else ".bai"
 
 
-def _index(reads: Path, index: Path, suffix: str, threads: Threads) -> None:
+def _index(
+    path: StrPath, suffix: str, threads: Threads, reads: Path, stack: contextlib.ExitStack
+) -> str:
+    index = stack.enter_context(staged(os.fspath(path) + suffix))
     pysam, options = quiet_pysam(), ["-c"] if suffix == ".csi" else []
     try:
         pysam.index(*options, "-@", str(threads.count - 1), "-o", str(index), str(reads))
@@ -107,3 +100,4 @@ def _index(reads: Path, index: Path, suffix: str, threads: Threads) -> None:
             "cannot index the tagged reads; either the disk is full, or the input has unplaced "
             "reads among the others and needs `samtools sort`"
         ) from error
+    return suffix

@@ -98,7 +98,8 @@ class Tagger:
             if calls is None or parts is None:
                 yield from backlog.release(backlog.end)
                 continue
-            self._tally.count_sites(parts.evidence.sites, misfits)
+            if misfits is not None:
+                self._tally.count_sites(calls, parts.evidence.sites, misfits)
             contig = contig or _OpenContig(calls, self._phases.load(calls.name), self._min_pc)
             contig.add(parts, first_serial, int(batch.positions[-1]))
             yield from contig.settle(backlog) if contig.is_due() else ()

@@ -5,19 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamphase.errors import InputError
+from streamphase.calls import ContigCalls
 from streamphase.files.reference import Reference
 from streamphase.model import MAX_PLOIDY, Array
-from streamphase.pipeline.closing import LEAST_MISFITS, SURELY_ENOUGH, WRONG_SHARE
 from streamphase.reads.alignments import Use
+from streamphase.scanning.diagnosis import ReferenceCheck, why_no_read_was_used
 
 logger = logging.getLogger(__name__)
-
-_NO_TAGS_BECAUSE = {
-    Use.LOW_MAPQ: "the reads' mapping quality is too low; lower --mapq",
-    Use.OTHER_SAMPLE: "the reads are of other samples; see --sample and --ignore-read-groups",
-    Use.USED: "no read shows phased calls clearly enough for --min-pc",
-}
 
 
 @dataclass(frozen=True)
@@ -42,17 +36,15 @@ class Tally:
     def __init__(self, reference: Reference | None) -> None:
         self.uses = np.zeros(len(Use), np.int64)
         self._haplotypes = np.zeros(MAX_PLOIDY + 1, np.int64)  # the untagged come first
-        self._reference = reference
-        self._fitting = self._misfits = 0  # sites, once in each batch that covers them
+        self.reference_check = ReferenceCheck(reference)
 
     def count_tags(self, tags: Array) -> None:
         self._haplotypes += np.bincount(tags["haplotype"], minlength=len(self._haplotypes))
 
-    def count_sites(self, observed: Array, misfits: Array | None) -> None:
-        if misfits is not None:
-            self._fitting += len(np.unique(observed))
-            self._misfits += len(np.unique(misfits))
-            self.check_reference(SURELY_ENOUGH)
+    def count_sites(self, calls: ContigCalls, observed: Array, misfits: Array) -> None:
+        """A site counts once in each batch that covers it."""
+        positions = calls.sites["position"][np.unique(misfits)]
+        self.reference_check.add(calls.name, len(np.unique(observed)), positions)
 
     def summary(self, phased_sites: int) -> TagSummary:
         by_haplotype = tuple(np.trim_zeros(self._haplotypes[1:], "b").tolist())
@@ -60,19 +52,9 @@ class Tally:
             logger.warning(f"no read was tagged: {self._cause(phased_sites)}")
         return TagSummary(int(self._haplotypes.sum()), by_haplotype)
 
-    def check_reference(self, least: int = LEAST_MISFITS) -> None:
-        """Refuse a reference that too many REF alleles contradict."""
-        checked = self._fitting + self._misfits
-        if self._reference and self._misfits >= max(least, WRONG_SHARE * checked):
-            raise InputError(
-                f"REF differs from {self._reference.name} at {self._misfits / checked:.0%} of the "
-                "sites; it is the wrong assembly, so check -r"
-            )
-
     def _cause(self, phased_sites: int) -> str:
         if not phased_sites:
             return "no heterozygous call is phased; give the output of `streamphase phase`"
-        if not self.uses.any():
-            return "there are no reads; check the command that made them, and any --region"
-        commonest = Use.USED if self.uses[Use.USED] else Use(int(self.uses.argmax()))
-        return _NO_TAGS_BECAUSE.get(commonest, f"most are {commonest.name.lower()}")
+        if not self.uses[Use.USED]:
+            return why_no_read_was_used(self.uses)
+        return "no read shows phased calls clearly enough for --min-pc"

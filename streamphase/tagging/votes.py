@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.model import MAX_QUALITY, Array
+from streamphase.confidence.scale import qualities
+from streamphase.model import Array
 from streamphase.tagging.phases import NO_HAPLOTYPE, UNPHASED, Phases
 
 TAG = np.dtype(
@@ -50,7 +51,7 @@ def choose_haplotypes(evidence: Evidence, count: int, phases: Phases, min_pc: in
     doubts = _doubts(fits)
     order = np.lexsort((doubts, owners))
     surest = order[np.diff(owners[order], prepend=-1) != 0]
-    confidences = np.rint(-10 * np.log10(np.maximum(doubts[surest], 10 ** (-MAX_QUALITY / 10))))
+    confidences = qualities(doubts[surest])
     chosen = surest[confidences >= min_pc]
     tags["phase_set"][owners[chosen]] = phase_sets[chosen]
     tags["haplotype"][owners[chosen]] = fits[chosen].argmax(axis=1) + 1

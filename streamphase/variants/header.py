@@ -10,6 +10,7 @@ from functools import cached_property
 from streamphase.contigs import some_names
 from streamphase.errors import InputError, UsageError
 from streamphase.files.content import MAX_HEADER_BYTES, Content
+from streamphase.outputs import one_line
 from streamphase.variants.fields import SAMPLES
 from streamphase.version import __version__
 
@@ -76,7 +77,7 @@ class VcfHeader:
         added += [line for key, line in ours.items() if key not in formats]
         added += [
             f"##streamphaseVersion={__version__}",
-            f"##streamphaseCommand={_one_line(command)}",
+            f"##streamphaseCommand={one_line(command)}",
         ]
         ending = "\r\n" if self.lines[0].endswith("\r\n") else "\n"
         lines = [line for line in self.lines[:-1] if line not in outdated]
@@ -86,16 +87,12 @@ class VcfHeader:
         return "".join(lines).encode(errors="surrogateescape")
 
 
-def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
 def take_header(content: Content) -> VcfHeader:
     _check_start(content)
     lines, count, size = [], 0, 0
-    while (
-        line := content.take_line().decode(errors="surrogateescape")
-    ) and size < MAX_HEADER_BYTES:
+    while line := content.take_line().decode(errors="surrogateescape"):
+        if size >= MAX_HEADER_BYTES:
+            raise InputError(f"{content.name}: the header is over the limit of {size >> 20} MB")
         count, size = count + 1, size + len(line)
         _check_how_it_was_saved(f"{content.name}, line {count:,}", line)
         if line.startswith("#"):
@@ -104,8 +101,6 @@ def take_header(content: Content) -> VcfHeader:
             break
         if line.startswith("#CHROM"):
             return _checked(content.name, VcfHeader(lines, count))
-    if size >= MAX_HEADER_BYTES:
-        raise InputError(f"{content.name}: the header is over the limit of {size >> 20} MB")
     if line.count("\t") >= 10 and not lines:
         raise _swapped(content)
     raise InputError(f"{content.name} is not a whole VCF: no #CHROM line comes before the records")

@@ -7,11 +7,11 @@ import numpy as np
 from streamphase.bytewise import (
     NEWLINE,
     TAB,
-    ZERO,
     copy_bytes,
     find_byte,
     find_nearby,
     line_end,
+    write_number,
 )
 from streamphase.jit import lean_kernel, lean_step
 from streamphase.model import MAX_PLOIDY, Array, Row
@@ -161,11 +161,11 @@ def _rewrite_column(
         ):
             at = _write_genotype(called, ploidy, SLASH, output, at)
         elif phased and key == keys[PS]:
-            at = _write_number(job.rows[row]["phase_set"], output, at)
+            at = write_number(job.rows[row]["phase_set"], output, at)
         elif phased and key == keys[PQ]:
-            at = _write_number(job.rows[row]["pq"] + 0, output, at)
+            at = write_number(job.rows[row]["pq"] + 0, output, at)
         elif phased and key == keys[JQ] and not job.rows[row]["opens_set"]:
-            at = _write_number(job.rows[row]["jq"] + 0, output, at)
+            at = write_number(job.rows[row]["jq"] + 0, output, at)
         elif start > end or _is_phase_key(keys, key):
             output[at] = DOT
             at += 1
@@ -189,16 +189,5 @@ def _write_genotype(alleles: Array, ploidy: int, separator: int, output: Array, 
         if copy:
             output[at] = separator
             at += 1
-        at = _write_number(alleles[copy] + 0, output, at)
+        at = write_number(alleles[copy] + 0, output, at)
     return at
-
-
-@lean_step
-def _write_number(value: int, output: Array, at: int) -> int:
-    digits, rest = 1, value // 10
-    while rest:
-        digits, rest = digits + 1, rest // 10
-    for place in range(at + digits - 1, at - 1, -1):
-        output[place] = ZERO + value % 10
-        value //= 10
-    return at + digits

@@ -1,6 +1,7 @@
 """Where the phased text goes: to VCF, bgzipped VCF or BCF, with an index if one is wanted."""
 
 import contextlib
+import functools
 import os
 import shutil
 import tempfile
@@ -13,7 +14,7 @@ from streamphase.files.bgzf import END_OF_FILE, BgzfWriter
 from streamphase.files.htslib import quiet_cyvcf2, quiet_pysam
 from streamphase.flow import Threads
 from streamphase.options import OutputType
-from streamphase.outputs import StrPath, is_stream, open_output, staged
+from streamphase.outputs import StrPath, is_stream, open_indexed, staged
 from streamphase.spool import explaining_a_full_disk
 
 _INDEX_SUFFIXES = (".tbi", ".csi")
@@ -39,16 +40,12 @@ def open_sink(
     path: StrPath, output_type: OutputType | None, write_index: bool, threads: Threads
 ) -> Iterator[Sink]:
     output_type = choose_type(path, output_type, write_index)
-    if is_stream(path):
-        with open_output(path) as stream, _encoder(stream, output_type, threads) as sink:
-            yield sink
-        return
-    with contextlib.ExitStack() as indexes, staged(path) as partial:
-        with open(partial, "wb") as stream, _encoder(stream, output_type, threads) as sink:
-            yield sink
-        suffix = _index(partial, path, output_type, indexes) if write_index else None
-        for stale in set(_INDEX_SUFFIXES) - {suffix}:  # of a file that this one replaces
-            Path(os.fspath(path) + stale).unlink(missing_ok=True)
+    indexer = functools.partial(_index, path, output_type) if write_index else None
+    with (
+        open_indexed(path, _INDEX_SUFFIXES, indexer) as stream,
+        _encoder(stream, output_type, threads) as sink,
+    ):
+        yield sink
 
 
 @contextlib.contextmanager
@@ -95,7 +92,7 @@ def _convert_to_bcf(text: Path, binary: Path) -> None:
             raise StreamphaseError(f"cannot write BCF in {binary.parent.parent}; is it full?")
 
 
-def _index(partial: Path, path: StrPath, kind: OutputType, stack: contextlib.ExitStack) -> str:
+def _index(path: StrPath, kind: OutputType, partial: Path, stack: contextlib.ExitStack) -> str:
     """Stage an index: TBI for bgzipped VCF, unless positions pass its 512 Mb; otherwise CSI."""
     pysam = quiet_pysam()
     for suffix in _INDEX_SUFFIXES if kind == "z" else _INDEX_SUFFIXES[1:]:

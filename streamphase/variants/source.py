@@ -66,12 +66,18 @@ class CallSource:
         take_header(content)
         return content.lines()
 
+    def lines(self) -> Iterator[list[bytes]]:
+        """`records` for Python, a chunk at a time, without blank lines and line endings."""
+        for chunk in self.records():
+            if chunk is not None:
+                lines = (line.rstrip(b"\r ") for line in chunk.tobytes().split(b"\n"))
+                yield [line for line in lines if line]
+
     def place(self, line: int) -> str:
         """For messages: the line that has so many between it and the header."""
         if self._is_bcf or self.regions:
-            return f"{self.name}, record {line + 1:,}" + (
-                " of those chosen" if self.regions else ""
-            )
+            chosen = " of those chosen" if self.regions else ""
+            return f"{self.name}, record {line + 1:,}{chosen}"
         return f"{self.name}, line {self.header.line_count + line + 1:,}"
 
     def _content(self) -> Content:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from streamphase.cli import evaluation_options, shared_options
+from streamphase.options import LIMITS
 
 
 @click.command("compare")
@@ -17,7 +18,7 @@ from streamphase.cli import evaluation_options, shared_options
 @evaluation_options.choosing
 @click.option(
     "--min-pq",
-    type=click.IntRange(0, 99),
+    type=click.IntRange(*LIMITS["min_pq"]),
     metavar="Q",
     default=0,
     help="Take calls of PHASED with a lower PQ, or with none, as unphased.",

@@ -7,7 +7,7 @@ import click
 
 from streamphase.cli import shared_options as shared
 from streamphase.cli.messages import logger
-from streamphase.options import ScanOptions
+from streamphase.options import LIMITS, MAX_QUALITY, ScanOptions
 from streamphase.tagging.options import LOWEST_PC, ReadsType, TagOptions
 
 
@@ -38,7 +38,7 @@ from streamphase.tagging.options import LOWEST_PC, ReadsType, TagOptions
 @shared.preset
 @click.option(
     "--mapq",
-    type=click.IntRange(0, 255),
+    type=click.IntRange(*LIMITS["mapq"]),
     metavar="Q",
     default=ScanOptions.mapq,
     show_default=True,
@@ -47,7 +47,7 @@ from streamphase.tagging.options import LOWEST_PC, ReadsType, TagOptions
 @click.option("--only-snvs", is_flag=True, help="Take no evidence from indels and MNPs.")
 @click.option(
     "--min-pc",
-    type=click.IntRange(LOWEST_PC, 99),
+    type=click.IntRange(LOWEST_PC, MAX_QUALITY),
     metavar="Q",
     default=TagOptions.min_pc,
     show_default=True,

@@ -9,8 +9,7 @@ each say where they depart from the paper.
 from streamphase.model import Block, Phasing
 from streamphase.options import SolverOptions
 from streamphase.solvers.bp.diploid import decode_diploid
-from streamphase.solvers.code_graph import decoded
-from streamphase.solvers.mec import calls_of, diploid
+from streamphase.solvers.mec import calls_of, diploid, phasing_of
 
 # The paper's p_e: the rate that it saw in the 1000 Genomes and the fosmid data alike.
 ERROR_RATE = 0.02
@@ -20,9 +19,9 @@ def solve(block: Block, options: SolverOptions) -> Phasing:
     calls = calls_of(block)
     if block.ploidy == 2:
         bits = decode_diploid(calls, block.site_count, ERROR_RATE, options.seed)
-        return decoded(block, diploid(bits[: block.site_count]), options)
+        return phasing_of(block, diploid(bits[: block.site_count]), options)
     from streamphase.solvers.bp.polyploid import decode_polyploid
 
-    return decoded(
+    return phasing_of(
         block, decode_polyploid(calls, block.genotypes, ERROR_RATE, options.seed), options
     )

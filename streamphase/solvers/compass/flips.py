@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.bytewise import signed
 from streamphase.jit import kernel, lean_step, step
 from streamphase.model import Array
 from streamphase.solvers.compass.graph import Graph
 from streamphase.solvers.compass.tree import Tree, climb, hang, other_end
-from streamphase.solvers.links import Links, widen
+from streamphase.solvers.links import Links
 
 # The cycles are listed edge by edge. One that is longer than its share of this is left out, and
 # so to edge removal.
@@ -120,7 +121,7 @@ def _best_move(
         scratch.edges[other_end(graph, graph.incident[place], site)] = graph.incident[place]
     best_gain, best_edge = 0.0, -1
     for place in places:
-        edge = widen(graph.incident[place])
+        edge = signed(graph.incident[place])
         if _is_in_conflict(cycles, edge):
             gain = _move(graph, reads, cycles, scratch, site, edge, False)
             if gain > best_gain:

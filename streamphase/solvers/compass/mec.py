@@ -25,7 +25,7 @@ from streamphase.solvers.compass.flips import Reads, flip_alleles
 from streamphase.solvers.compass.graph import DIPLOID_REACH, Graph, diploid_weights, graph_of
 from streamphase.solvers.compass.tree import maximum_tree, tree_near
 from streamphase.solvers.links import Links, added_cost, count_leads, links_of, shift_leads
-from streamphase.solvers.mec import diploid, revise_genotypes
+from streamphase.solvers.mec import diploid, phasing_of
 
 REPEATS = 4  # further ones gain under a part in a thousand each
 
@@ -40,10 +40,7 @@ def solve(block: Block, options: SolverOptions) -> Phasing:
         for _ in range(REPEATS):
             repeat, _ = _resolve(links, graph, tree_near(graph, weights, phases, random))
             _keep_better_parts(links, repeat, phases)
-    haplotypes = diploid(phases)
-    if options.distrust_genotypes:
-        haplotypes = revise_genotypes(block, haplotypes)
-    return Phasing(haplotypes)
+    return phasing_of(block, diploid(phases), options)
 
 
 def _resolve(links: Links, graph: Graph, in_tree: Array) -> tuple[Array, bool]:

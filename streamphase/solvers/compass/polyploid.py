@@ -19,6 +19,7 @@ import heapq
 
 import numpy as np
 
+from streamphase.bytewise import signed
 from streamphase.jit import kernel, lean_step
 from streamphase.model import Array, Block
 from streamphase.options import SolverOptions
@@ -26,7 +27,7 @@ from streamphase.solvers.compass.binning import Binning, phase_edges
 from streamphase.solvers.compass.chains import find_conflicts
 from streamphase.solvers.compass.graph import Graph, graph_of
 from streamphase.solvers.compass.tree import hang, maximum_tree, other_end
-from streamphase.solvers.links import links_of, widen
+from streamphase.solvers.links import links_of
 
 REACH = 32  # twice a diploid's, since two haplotypes can be identical over many sites
 MAX_ROUNDS = 4  # of removing tree edges; hardly any are left to remove after the second
@@ -79,7 +80,7 @@ def _extend(graph: Graph, tables: Array, weights: Array, in_tree: Array, haploty
             _close_cycles(graph, tables, weights, placed, site, parent, haplotypes, scratch)
         placed[site] = 1
         for place in range(graph.offsets[site], graph.offsets[site + 1]):
-            other = widen(other_end(graph, graph.incident[place], site))
+            other = signed(other_end(graph, graph.incident[place], site))
             ties[other] += weights[graph.incident[place]]
             if placed[tree.parents[other]] and not placed[other]:
                 heapq.heappush(heap, (-ties[other], other))

@@ -26,7 +26,7 @@ from streamphase.solvers.compass.cover import remove_conflicts
 from streamphase.solvers.compass.graph import DIPLOID_REACH, diploid_weights, graph_of
 from streamphase.solvers.compass.tree import maximum_tree, tree_near
 from streamphase.solvers.links import links_of
-from streamphase.solvers.mec import diploid, revise_genotypes
+from streamphase.solvers.mec import diploid, phasing_of
 
 PATIENCE = 3  # repeats in a row that gain nothing
 MAX_REPEATS = 12  # a long block always has something left to gain
@@ -39,9 +39,7 @@ def solve(block: Block, options: SolverOptions) -> Phasing:
         from streamphase.solvers.compass.polyploid import phase_polyploid
 
         haplotypes = phase_polyploid(block, options)
-    if options.distrust_genotypes:
-        haplotypes = revise_genotypes(block, haplotypes)
-    return Phasing(haplotypes)
+    return phasing_of(block, haplotypes, options)
 
 
 def _phase_diploid(block: Block, options: SolverOptions) -> Array:

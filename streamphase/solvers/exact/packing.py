@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.bytewise import signed
 from streamphase.jit import kernel, lean_step, step
 from streamphase.model import Array
-from streamphase.solvers.links import HOMOZYGOUS, Links, added_cost, widen
+from streamphase.solvers.links import HOMOZYGOUS, Links, added_cost
 
 MAX_SEARCH = 20_000  # calls looked at for one cycle; nearly all are found within a few dozen
 
@@ -128,15 +129,15 @@ def _find_path(
         head += 1
         for entry in range(columns.offsets[site], columns.offsets[site + 1]):
             steps += 1
-            via, call = columns.fragments[entry], widen(links.places[entry])
+            via, call = columns.fragments[entry], signed(links.places[entry])
             node = len(search.queue) + via
-            if not _enter(graph, search, wrong_call, widen(site), call, node):
+            if not _enter(graph, search, wrong_call, signed(site), call, node):
                 continue
             first, end = calls.offsets[via], calls.offsets[via + 1]
             for _ in range(end - first - 1):  # from the next call on, since near sites are shared
                 call = call + 1 if call + 1 < end else first
                 steps += 1
-                reached = widen(calls.sites[call])
+                reached = signed(calls.sites[call])
                 if _enter(graph, search, wrong_call, node, call, reached):
                     way_out = search.exits[reached]
                     is_own = calls.offsets[fragment] <= way_out < calls.offsets[fragment + 1]

@@ -40,10 +40,8 @@ def _solve(
 ) -> None:
     chain = chains.new_chain(offsets, columns, breaks)
     sites = reliability.new_sites(chain, scores, kinds)
-    forest, spare = (
-        clusters.new_forest(len(kinds), len(chain)),
-        np.empty(len(chain), chains.ELEMENT),
-    )
+    forest = clusters.new_forest(len(kinds), len(chain))
+    spare = np.empty(len(chain), chains.ELEMENT)
     for site in range(len(kinds)):
         sites.phases[site] = -1.0
     reliability.trust_as_usual(chain, sites)

@@ -42,9 +42,8 @@ def refine(
         improved = False
         for site in range(len(haplotypes)):
             _count_site(columns, fit, site, np.int64(-1))
-            improved |= _improve_site(
-                columns, fit, site, genotypes[site, -1] + 1 if distrust else 0
-            )
+            free_alleles = genotypes[site, -1] + 1 if distrust else 0
+            improved |= _improve_site(columns, fit, site, free_alleles)
             _count_site(columns, fit, site, np.int64(1))
         if not improved:
             break

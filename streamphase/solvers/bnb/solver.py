@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.bytewise import signed
 from streamphase.jit import kernel, lean_step, step
 from streamphase.model import Array, Block, Phasing
 from streamphase.options import SolverOptions
@@ -38,7 +39,6 @@ from streamphase.solvers.links import (
     haplotypes_of,
     links_of,
     shift_leads,
-    widen,
 )
 
 CONFIDENCE = 0.99  # that the first upper bound admits a solution: the paper's 1 - epsilon
@@ -120,7 +120,7 @@ def _search(
 
     Gives the gap, and the optima counted, or 0 if the search was not finished.
     """
-    lower, upper = widen(bounds[0]), _dive(links, bounds, best)
+    lower, upper = signed(bounds[0]), _dive(links, bounds, best)
     if upper > lower:
         other = best.copy()
         place_greedily(links, other)
@@ -146,7 +146,7 @@ def _dive(links: Links, bounds: Array, guide: Array) -> int:
     for _ in range(MAX_DIVES):
         before = cost
         cost = _traverse(links, _plant(links, bounds, guide), FORBIDDEN, False, 0.0, guide)[0]
-        if cost in (before, widen(bounds[0])):
+        if cost in (before, signed(bounds[0])):
             break
     return cost
 
