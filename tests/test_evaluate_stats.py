@@ -17,6 +17,7 @@ from streamphase.evaluate.stats import (
     read_contig_lengths,
     run_stats,
 )
+from tests.builders import snv, vcf_text
 from tests.phased_vcfs import needs, random_pair, run_command, snvs, write_phased
 
 NESTED = snvs("0|1:10:30 1|0:10:40:9 0|1:30 0|1:30 0/1 0|1:10:200:12 1|1:10 0|1:10 0|1:90 ./.")
@@ -108,7 +109,7 @@ def test_the_form_of_the_file_does_not_matter(tmp_path, monkeypatch, form):
         (["chr2 5 A C 0|1", "chr1 50 A C 0|1"], "line 12: the contig 'chr1' comes back"),
         (["chr1 50 A C 0|2"], "line 11: a GT names an allele"),
         (["chr1 50 A C 0-1"], "line 11: a GT is malformed"),
-        (["chr1 50 A C 0|1:1:high"], "line 11: a PQ or JQ"),
+        (["chr1 50 A C 0|1:1:high"], "at chr1:50: a PQ or JQ"),
         (["chr1 50 A C 0|1|0|1|0|1|0|1|0"], "line 11: a GT has more than 8"),
     ],
 )
@@ -177,3 +178,13 @@ def test_multiqc_finds_the_table(tmp_path, nested):
     (row,) = read_tsv(tmp_path / "multiqc_data" / "multiqc_general_stats.txt")
     assert row["Sample"] == "one"
     assert [float(row[key]) for key in row if key.endswith("frac_het_phased")] == [75]
+
+
+def test_the_phase_in_hp_fields_is_read(tmp_path):
+    calls = [
+        snv(100 * n, f"0/1:{hp}", format="GT:HP")
+        for n, hp in enumerate(["9-1,9-2", "9-2,9-1", "."], 1)
+    ]
+    (path := tmp_path / "gatk.vcf").write_text(vcf_text(calls))
+    total = file_statistics(path)[0].total()
+    assert (total.phased, total.unphased, total.blocks) == (2, 1, 1)

@@ -123,6 +123,7 @@ def test_lengths_read_well(bases, text):
 
 
 def test_the_relatives_figures_are_shown():
+    sample = gathered("one", {})
     figures = FamilyFigures(conflicts=1200, crossovers=3, rejected=[])
-    assert "1,200 conflicts, 3 crossovers" in report(relatives=figures)
-    assert "Relatives" not in report()
+    assert "1,200 conflicts, 3 crossovers" in report(sample, relatives=figures)
+    assert "Relatives" not in report(sample)

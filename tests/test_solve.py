@@ -185,3 +185,12 @@ def test_a_dosage_that_the_counts_get_wrong_is_mended_by_the_haplotypes(run):
     genotypes = [line.split("\t")[8] for line in text.splitlines() if "\t" in line]
     assert genotypes == ["/".join(sorted(site)) for site in zip(*haplotypes, strict=True)]
     assert (summary.mec, summary.mwer) == (0, None)
+
+
+def test_a_long_stretch_without_a_call_lowers_jq(run):
+    def jq(distance):
+        calls = [snv(position) for position in (100, 110, 120, *range(distance, distance + 30, 10))]
+        text, _ = run([*["000---", "111---", "---000", "---111"] * 3, "000000"], calls)
+        return int(records_of(text)[3].rpartition(":")[2])
+
+    assert jq(200) > jq(5000) + 5 > jq(20_000) + 10

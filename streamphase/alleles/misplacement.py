@@ -22,7 +22,6 @@ STRAY_MISMATCHES, STRAY_GAPS = 0.04, 0.005
 UNCALLED_MISMATCHES, UNCALLED_GAPS = 1e-3, 2e-4
 # So many clipped bases are usual in a stray read, and in others need an adapter or a junction.
 LONG_CLIP, CLIPPED_IF_STRAY, CLIPPED_IF_NOT = 20, 0.7, 0.03
-UNKNOWN = -1
 
 
 @lean_step
@@ -34,8 +33,7 @@ def stray_chance(
     prior = max(0.1 ** (read.data[read.alignment["record"] + layout.MAPQ] / 10), LEAST_PRIOR)
     odds = prior * _clip_odds(read) * _gap_odds(read, indels, model)
     mismatches = _mismatches(read, reference) if has_reference else _stated_mismatches(read)
-    if mismatches != UNKNOWN:
-        odds *= _mismatch_odds(read, mismatches - substitutions, model)
+    odds *= _mismatch_odds(read, mismatches - substitutions, model)
     return min(1 - 1 / (1 + odds), MOST_CHANCE)
 
 
@@ -89,7 +87,10 @@ def _gap_odds(read: Read, excuses: int, model: ErrorModel) -> float:
     odds = 1.0
     for index in range(1, read.count):
         before, after = read.segments[index - 1], read.segments[index]
-        if before["introns"] == after["introns"] and (excuses := excuses - 1) < 0:
+        if before["introns"] != after["introns"]:
+            continue
+        excuses -= 1
+        if excuses < 0:
             quality = aligned.quality_of(read, after["query"])
             usual = model.opening[INSERTION, quality] + model.opening[DELETION, quality]
             odds *= 1 + STRAY_GAPS / (usual + UNCALLED_GAPS)
@@ -136,10 +137,8 @@ def _differs(base: int, reference: Sequence, position: int) -> bool:
 
 @lean_step
 def _stated_mismatches(read: Read) -> int:
-    """By the NM tag, which counts the bases of gaps too."""
+    """By the NM tag, which counts the bases of gaps too. With no tag there are none."""
     count = layout.find_number(read.data, read.alignment["record"], layout.NM)
-    if count < 0:
-        return UNKNOWN
     for index in range(1, read.count):
         before, after = read.segments[index - 1], read.segments[index]
         count -= after["query"] - aligned.query_end(before)

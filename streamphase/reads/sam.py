@@ -234,7 +234,8 @@ def _encode_tags(text: Array, tag: int, end: int, data: Array, at: int) -> int:
             at = copy_bytes(text, tag + len("RG:Z:"), after, data, at + 3)
             data[at] = 0
             at += 1
-        elif code == layout.NM and (count := parse_number(text, tag + len("NM:i:"), after)) >= 0:
+        count = parse_number(text, tag + len("NM:i:"), after) if code == layout.NM else -1
+        if count >= 0:
             write_u32(data, at, code | layout.UINT32 << 16)
             write_u32(data, at + 3, count)
             at += 7
