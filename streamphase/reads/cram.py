@@ -17,7 +17,7 @@ from streamphase.reads.feeder import Feeder
 from streamphase.reads.header import header_lines
 
 CRAM_MAGIC = b"CRAM"
-MOST_THREADS = 16  # each holds two containers, of 10 MB or more for long reads
+MOST_THREADS = 16  # each holds a container or two, of 20 MB for long reads
 # By version: the size of the last container, whose position spells "EOF" (CRAMv3, section 9).
 _END_SIZES = {b"\2\1": 30, b"\3\0": 38, b"\3\1": 38}
 _END_MARK, _END_MARK_OFFSET = b"\xe0EOF", 9

@@ -21,6 +21,7 @@ from streamphase.reads import layout
 from streamphase.reads.header import ReadsHeader, decode_name, read_groups
 
 MORE, END = 0, -1  # as htslib has them; anything lower is a failure
+CHUNKS_AT_ONCE = 4  # larger batches cost less Python, and CRAM has fewer stages that hold them
 _LAST_POSITION = 2**31 - 1
 
 # htslib's bam1_t, as it has been since version 1.10.
@@ -41,9 +42,12 @@ _RECORD = np.dtype(
         ("id", "u8"),
         ("data", "i8"),  # the address of the name, the CIGAR, the bases, qualities and tags
         ("size", "i4"),
+        ("capacity", "u4"),
     ]
 )
 _MOST_GROWTH = layout.NAME + 16  # the fixed fields, and what a CG tag takes besides the CIGAR
+# htslib 1.24 passes each record's buffer on to later ones, until all fit the longest read.
+_LARGEST_REUSED = 1 << 12  # bytes
 
 _pointer, _text, _int = ctypes.c_void_p, ctypes.c_char_p, ctypes.c_int
 _PROTOTYPES = {  # the result, and then the arguments
@@ -52,7 +56,9 @@ _PROTOTYPES = {  # the result, and then the arguments
     "hts_hopen": (_pointer, _pointer, _text, _text),
     "hts_close": (_int, _pointer),
     "hts_set_fai_filename": (_int, _pointer, _text),
-    "hts_set_threads": (_int, _pointer, _int),
+    "hts_tpool_init": (_pointer, _int),
+    "hts_tpool_destroy": (None, _pointer),
+    "hts_set_thread_pool": (_int, _pointer, _pointer),
     "hts_opt_add": (_int, _pointer, _text),
     "hts_opt_apply": (_int, _pointer, _pointer),
     "hts_opt_free": (None, _pointer),
@@ -71,6 +77,7 @@ _PROTOTYPES = {  # the result, and then the arguments
 }
 _next_in_file = types.ExternalFunction("sam_read1", types.intc(*[types.intp] * 3))
 _next_in_region = types.ExternalFunction("hts_itr_next", types.intc(*[types.intp] * 4))
+_free = types.ExternalFunction("free", types.void(types.intp))
 _memcpy = types.ExternalFunction("memcpy", types.intp(*[types.intp] * 3))
 
 
@@ -78,6 +85,12 @@ class _Handles(NamedTuple):
     file: int
     header: int
     region: int  # 0 for the whole file
+
+
+class _ThreadPool(ctypes.Structure):
+    """By itself htslib queues two containers for each thread, which only costs memory."""
+
+    _fields_ = (("pool", _pointer), ("queue_length", _int))
 
 
 @functools.cache
@@ -95,7 +108,7 @@ class Decoder:
 
     def __init__(self) -> None:
         self._library = _htslib()
-        self._file = self._header = self._index = self._region = 0
+        self._file = self._header = self._index = self._region = self._pool = 0
         self._record = self._library.bam_init1()
         memory = (ctypes.c_char * _RECORD.itemsize).from_address(self._record)
         self._records = np.frombuffer(memoryview(memory), _RECORD)
@@ -129,8 +142,9 @@ class Decoder:
             library.hts_opt_add(ctypes.byref(options), b"decode_md=0")
             library.hts_opt_apply(self._file, options)
             library.hts_opt_free(options)
-        if threads > 1:
-            library.hts_set_threads(self._file, threads)
+        if threads > 1 and (pool := library.hts_tpool_init(threads)):
+            self._pool = pool
+            library.hts_set_thread_pool(self._file, ctypes.byref(_ThreadPool(pool, threads + 1)))
 
     def load_index(self, path: str) -> bool:
         self._index = self._library.sam_index_load2(self._file, b"-", os.fsencode(path)) or 0
@@ -146,7 +160,8 @@ class Decoder:
 
     def read(self) -> tuple[Array, int]:
         """A chunk of whole records, and whether MORE follow, the END, or a failure."""
-        data = with_headroom(max(chunk_bytes(), int(self._records[0]["size"]) + _MOST_GROWTH))
+        pending = int(self._records[0]["size"]) + _MOST_GROWTH
+        data = with_headroom(max(CHUNKS_AT_ONCE * chunk_bytes(), pending))
         handles = _Handles(self._file, self._header, self._region)
         size, status = _fill(handles, self._records, self._is_pending, data)
         self._is_pending = status == MORE
@@ -163,6 +178,8 @@ class Decoder:
         library.hts_idx_destroy(self._index)
         if self._file:
             library.hts_close(self._file)
+        if self._pool:
+            library.hts_tpool_destroy(self._pool)
         library.sam_hdr_destroy(self._header)
         library.bam_destroy1(self._record)
 
@@ -181,6 +198,9 @@ def _fill(handles: _Handles, records: Array, is_pending: bool, data: Array) -> t
         if size + records[0]["size"] + _MOST_GROWTH > len(data):
             return size, MORE
         size, is_pending = _lay_out(records[0], data, size), False
+        if records[0]["capacity"] > _LARGEST_REUSED:
+            _free(records[0]["data"])
+            records[0]["data"] = records[0]["size"] = records[0]["capacity"] = 0
 
 
 @lean_step
