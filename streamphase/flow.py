@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 SPARE_BATCHES = 2  # queued in a stage besides one for each thread, for while the puller is busy
 # From here on batches are larger: that costs memory, and saves time that only one thread can spend.
 MANY_THREADS = 4
+MOST_BUSY = 16  # threads in one stage; the puller cannot keep more at work
 
 
 def usable_cpus(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
@@ -61,7 +62,7 @@ class Threads:
     def __init__(self, count: int = 1) -> None:
         self.count = count
         self._executor = ThreadPoolExecutor(count, "streamphase") if count > 1 else None
-        self._ahead = count + SPARE_BATCHES
+        self._ahead = self._whole_ahead = min(count, MOST_BUSY) + SPARE_BATCHES
         self.batch_scale = 2 if count >= MANY_THREADS else 1
 
     def __enter__(self) -> Self:
@@ -74,7 +75,7 @@ class Threads:
 
     def share_among(self, streams: int) -> None:
         """Look less far ahead in each of several inputs, so that memory does not multiply."""
-        self._ahead = math.ceil((self.count + SPARE_BATCHES) / streams)
+        self._ahead = math.ceil(self._whole_ahead / streams)
 
     def submit(self, function: Callable[[], Result]) -> Future[Result]:
         """Work that is submitted later may wait for its result."""

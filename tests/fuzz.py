@@ -80,7 +80,7 @@ def targets(lab):
         snv(310, "1|0\t0/1"),
         snv(110, "0/1\t0/1", contig="chr2"),
     ]
-    tags = ("Xb:B:s,1,2", "Xf:f:1.5", "HP:i:1", "Xz:Z:text")
+    tags = ("Xb:B:s,1,2", "Xf:f:1.5", "HP:i:1", "Xz:Z:text", "NM:i:12")
     reads = [
         *diploid(100, 170, [calls[0], calls[1]], [calls[3]], depth=1, tags=tags),
         *pair(read(105, 145, calls[0]), read(300, 330, calls[6])),
@@ -103,12 +103,15 @@ def targets(lab):
     def tables(path, rng):
         read_relationships(*rng.choice([(path, None), (None, path)]), sorted(names))
 
+    # Version 2.1 has no checksums, so that damage reaches the decoder.
+    cram = lab.bam(sam.replace("31S31N", "31M"), "-O", "cram,version=2.1", "-T", lab.reference)
     raw_bam = gzip.decompress(bam.read_bytes())
     return {
         "bgzf": (bam.read_bytes(), lambda path, rng: phase(vcf, path, rng)),
         "bam": (raw_bam, lambda path, rng: phase(vcf, path, rng)),
         "tags": (raw_bam, tag),
         "sam": (sam.encode(), lambda path, rng: phase(vcf, path, rng)),
+        "cram": (cram.read_bytes(), lambda path, rng: phase(vcf, path, rng)),
         "vcf": (vcf.read_bytes(), lambda path, rng: phase(path, bam, rng)),
         "fragments": (
             b"2 9\n2 a 1 011 7 0 ????\n1 b 2 10 5I\n",
@@ -138,7 +141,9 @@ def fuzz(name, sound, consume, lab, arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("targets", nargs="*", help="bgzf, bam, tags, sam, vcf, fragments, tables")
+    parser.add_argument(
+        "targets", nargs="*", help="bgzf, bam, tags, sam, cram, vcf, fragments, tables"
+    )
     parser.add_argument("--seconds", type=float, default=0, help="for each target")
     parser.add_argument("--cases", type=int, default=200, help="at least, for each target")
     parser.add_argument("--seed", type=int, default=0)

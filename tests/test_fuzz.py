@@ -11,5 +11,5 @@ def test_no_parser_reads_out_of_bounds_or_fails_without_a_message():
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     accepted = [int(count) for count in re.findall(r"(\d+) accepted", done.stdout)]
-    assert len(accepted) == 7
-    assert 0 < sum(accepted) < 7 * 200
+    assert len(accepted) == 8
+    assert 0 < sum(accepted) < 8 * 200
