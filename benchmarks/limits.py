@@ -98,7 +98,9 @@ def measure(folder: Path, case: str) -> dict[str, str]:
     for count in (size // SMALL_SHARE, size):
         make(folder / f"{case}-{count}", shape(count))
         commands.append(Command(script, folder / f"{case}-{count}"))
-    megabytes = [peak_megabytes(command) for command in commands]
+    megabytes = peak_megabytes(commands[1])
+    for command in commands:  # again, since taking the memory slows it down
+        run(command)
     small, summary = (json.loads((one.folder / "summary.json").read_text()) for one in commands)
     return {
         "case": f"{size:,} {case}",
@@ -106,7 +108,7 @@ def measure(folder: Path, case: str) -> dict[str, str]:
         "blocks": f"{summary['blocks']:,}",
         "wall s at a fifth": f"{small['seconds']:.1f}",
         "wall s": f"{summary['seconds']:.1f}",
-        "MB": f"{megabytes[1]:,.0f}",
+        "MB": f"{megabytes:,.0f}",
     }
 
 

@@ -49,7 +49,9 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
         write_matrix(folder / f"matrix-{ploidy}", simulate_matrix(design, 60, seed=0)).fragments
         for ploidy, design in ((2, _HARD_MATRIX), (4, replace(_HARD_MATRIX, ploidy=4)))
     ]
-    sam, filtered, ped, ibd = (folder / name for name in ("sam", "filtered", "ped", "ibd"))
+    sam, cram, filtered, ped, ibd = (folder / f"input-{number}" for number in range(5))
+    as_cram = "-C", "-T", str(data.reference), "-o", str(cram)
+    quiet_pysam().view(*as_cram, str(data.reads), catch_stdout=False)
     sam.write_text(quiet_pysam().view("-h", str(data.reads)))
     filtered.write_bytes(gzip.decompress(data.calls.read_bytes()).replace(b"\tPASS\t", b"\tq\t", 5))
     ped.write_text("family c a b\n")
@@ -64,7 +66,7 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
     rest: list[Command] = [
         ["phase", family.calls, family.reads, "--ped", ped, "--ibd", ibd],
         ["phase", family.calls, family.reads, "--ibd", ibd, "--solver=compass"],
-        ["haplotag", data.truth, data.reads],
+        ["haplotag", data.truth, cram, "-r", data.reference],
         ["compare", data.truth, data.truth],
     ]
     for name, solver in BUILT_IN.items():

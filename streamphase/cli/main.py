@@ -1,7 +1,6 @@
 """The `streamphase` command: finds the subcommand, and turns errors into one line and a code."""
 
 import contextlib
-import gc
 import os
 import pkgutil
 import signal
@@ -22,7 +21,6 @@ from streamphase.version import __version__
 DEFAULT_COMMAND = "phase"
 EXIT_FAILURE, EXIT_USAGE = 1, 2
 EXIT_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
-COLLECT_AFTER = 50_000  # new objects. Python's 700 has it search all of numba again and again.
 
 
 class Commands(click.Group):
@@ -123,7 +121,6 @@ def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _raise_signalled)
-    gc.set_threshold(COLLECT_AFTER)
     reuse_freed_memory()
     show_messages()
     code = _run(sys.argv[1:])

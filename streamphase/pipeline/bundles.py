@@ -43,7 +43,12 @@ def solve_closed(
     """Queue the components: the very long ones window by window, and the rest as one bundle."""
 
     def queue(sites: Array, take: Callable[[Solved], None]) -> None:
-        submit(functools.partial(solve_bundle, options, bundle(calls, sites, closed.chunks)), take)
+        near = [
+            chunk
+            for chunk, (first, last) in zip(closed.chunks, spans, strict=True)
+            if len(sites) and first <= sites[-1] and last >= sites[0]
+        ]
+        submit(functools.partial(solve_bundle, options, bundle(calls, sites, near)), take)
 
     def stitch(stitcher: Stitcher, window: Window, solved: Solved) -> None:
         stitcher.add(window, solved.verdicts[0][1])
@@ -52,6 +57,7 @@ def solve_closed(
         solved.verdicts.extend((sites, stitcher.verdict()) for sites, stitcher in stitchers)
         then(solved)
 
+    spans = [(chunk.sites.min(), chunk.sites.max()) for chunk in closed.chunks]
     stitchers, is_short = [], np.ones(len(closed.sites), np.bool_)
     # The papers' solvers are given whole blocks, as their results and proofs are about those.
     for members, ploidy in _long_blocks(calls, closed) if options.solver == "likelihood" else ():
@@ -80,8 +86,7 @@ def bundle(calls: ContigCalls, sites: Array, chunks: Sequence[Observations]) -> 
         return []
     is_wanted = np.zeros(len(calls.sites), np.bool_)
     is_wanted[sites] = True
-    near = (c for c in chunks if c.sites.min() <= sites[-1] and c.sites.max() >= sites[0])
-    rows = Observations.joined([chunk.showing(is_wanted) for chunk in near])
+    rows = Observations.joined([chunk.showing(is_wanted) for chunk in chunks])
     columns = rows.distinct_sites()
     numbers = np.empty(columns[-1] - columns[0] + 1, np.int32)
     numbers[columns - columns[0]] = np.arange(len(columns))
