@@ -80,6 +80,8 @@ class ContigCalls:
 
     def genotypes(self, sites: Array, ploidy: int) -> Array:
         """`Block.genotypes` for some sites of one ploidy."""
+        if ploidy == 2:  # a site's alleles are numbered among those in its genotype
+            return np.tile(np.array([0, 1], np.int8), (len(sites), 1))
         calls = self.sites[sites]
         local = np.arange(self.most_alleles, dtype=np.int8)
         present = local < calls["allele_count"][:, None]

@@ -21,7 +21,14 @@ class Part(NamedTuple):
     """A bundle's sites of one ploidy. No phase set spans a change of ploidy."""
 
     sites: Array  # the contig's
-    matrix: Block
+    genotypes: Array
+    whole: Block  # with all the sites that the bundle's fragments show, and no genotypes
+    wanted: Array  # which of those are this part's
+
+    def matrix(self) -> Block:
+        """Left for the worker to make."""
+        own = self.whole if self.wanted.all() else select_sites(self.whole, self.wanted)
+        return own._replace(genotypes=self.genotypes)
 
 
 class Solved(NamedTuple):
@@ -96,27 +103,20 @@ def bundle(calls: ContigCalls, sites: Array, chunks: Sequence[Observations]) -> 
     parts = []
     for ploidy in np.unique(ploidies[ploidies > 0]).tolist():
         wanted = ploidies == ploidy
-        matrix = whole if wanted.all() else select_sites(whole, wanted)
-        genotypes = calls.genotypes(columns[wanted], ploidy)
-        parts.append(Part(columns[wanted], matrix._replace(genotypes=genotypes)))
+        parts.append(Part(columns[wanted], calls.genotypes(columns[wanted], ploidy), whole, wanted))
     return parts
 
 
 def solve_bundle(options: SolveOptions, parts: list[Part]) -> Solved:
     proofs = Proofs()
-    return Solved(
-        [(sites, solve_matrix(matrix, options, proofs.note)) for sites, matrix in parts], proofs
-    )
+    verdicts = [(part.sites, solve_matrix(part.matrix(), options, proofs.note)) for part in parts]
+    return Solved(verdicts, proofs)
 
 
 def rehearsal(ploidies: set[int]) -> list[Part]:
     """A bundle of one fragment, which has a worker compile its kernels while we compile ours."""
-    sites = np.arange(2, dtype=np.int32)
-    rows = (
-        np.array([0, 2]),
-        sites,
-        np.array([[0, -5], [-5, 0]], np.float32),
-        np.zeros(2, np.float32),
-    )
+    sites, scores = np.arange(2, dtype=np.int32), np.array([[0, -5], [-5, 0]], np.float32)
+    rows = np.array([0, 2]), sites, scores, np.zeros(2, np.float32)
+    whole = Block(np.empty((2, 0), np.int8), np.zeros(2, np.uint8), *rows)
     genotypes = (np.eye(ploidy, dtype=np.int8)[[-1, -1]] for ploidy in ploidies)
-    return [Part(sites, Block(table, np.zeros(2, np.uint8), *rows)) for table in genotypes]
+    return [Part(sites, table, whole, np.ones(2, np.bool_)) for table in genotypes]

@@ -73,7 +73,8 @@ class Relatives:
         if not (self._by_graph and self._relationships.tracts_on(calls.name)):
             return
         diploid = closed.sites[calls.sites["ploidy"][closed.sites] == 2]
-        for sites, matrix in bundle(calls, diploid, closed.chunks):
+        for part in bundle(calls, diploid, closed.chunks):
+            sites, matrix = part.sites, part.matrix()
             owners = calls.sites["sample"][sites]
             for number in {self._numbers[name] for name in self._by_graph} & set(owners.tolist()):
                 own = sites[owners == number], select_sites(matrix, owners == number)
