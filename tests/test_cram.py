@@ -13,7 +13,7 @@ from streamphase.files.source import Source
 from streamphase.reads.cram import CramReader
 from streamphase.reads.header import bam_header_bytes
 from tests.builders import GENOME, Read, convert, fasta_text
-from tests.test_read_inputs import READS, A, B
+from tests.test_read_inputs import READS, A, B, through_a_named_pipe
 
 
 def decoded(cram, reference, threads=1):
@@ -90,3 +90,11 @@ def test_regions_without_reads_and_a_damaged_index(lab):
     cram.with_name(f"{cram.name}.crai").write_text("not an index\n")
     with pytest.raises(InputError, match=r"index .* is damaged"):
         lab.phase(calls, cram, regions=["chr2"])
+
+
+def test_of_a_pipe_only_the_end_is_kept_also_in_a_version_with_no_end_marker(lab, monkeypatch):
+    own, tails = lab.write(fasta_text(), "own.fa"), []
+    content = lab.bam(READS, "-O", "cram,version=2.0", "-T", own).read_bytes()
+    monkeypatch.setattr(CramReader, "_check_end", lambda _, tail: tails.append(tail))
+    assert lab.phase([A, B], through_a_named_pipe(lab, content)).picture() == "a0 a1"
+    assert tails == [content[-38:]]

@@ -20,6 +20,7 @@ CRAM_MAGIC = b"CRAM"
 MOST_THREADS = 16  # each holds a container or two, of 20 MB for long reads
 # By version: the size of the last container, whose position spells "EOF" (CRAMv3, section 9).
 _END_SIZES = {b"\2\1": 30, b"\3\0": 38, b"\3\1": 38}
+_TAIL = max(_END_SIZES.values())
 _END_MARK, _END_MARK_OFFSET = b"\xe0EOF", 9
 _HASHED_AT_ONCE = 1 << 22  # bases
 
@@ -95,8 +96,8 @@ class CramReader:
     def _check_file(self) -> int:
         """Returns a descriptor for htslib."""
         source = self._source
-        source.seek(max(0, (source.size or 0) - self._end_size))
-        self._check_end(source.peek(self._end_size))
+        source.seek(max(0, (source.size or 0) - _TAIL))
+        self._check_end(source.peek(_TAIL))
         source.seek(0)
         return os.dup(source.descriptor)
 
@@ -110,13 +111,13 @@ class CramReader:
         tail = b""
         for chunk in self._source.chunks():
             if chunk is not None:
-                tail = (tail + chunk[-self._end_size :].tobytes())[-self._end_size :]
+                tail = (tail + chunk[-_TAIL:].tobytes())[-_TAIL:]
             yield chunk
         self._check_end(tail)
 
     def _check_end(self, tail: bytes) -> None:
         """htslib only warns, although the file may have lost any number of reads."""
-        if self._end_size and not tail.startswith(_END_MARK, _END_MARK_OFFSET):
+        if self._end_size and not tail[-self._end_size :].startswith(_END_MARK, _END_MARK_OFFSET):
             raise cut_short(self._source.name, "the end-of-file marker of CRAM is missing")
 
     def _check_feeder(self) -> None:
