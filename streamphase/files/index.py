@@ -30,6 +30,10 @@ def find_index(path: str, suffixes: tuple[str, ...]) -> str | None:
     return None
 
 
+def damaged_index(path: str) -> InputError:
+    return InputError(f"the index {path} is damaged; run `samtools index` again")
+
+
 class BamIndex:
     def __init__(self, path: str) -> None:
         self._path = path
@@ -46,12 +50,12 @@ class BamIndex:
                 self._starts.append(self._at)
                 self._take_contig()
         except (OSError, EOFError, zlib.error, struct.error) as error:
-            raise self._damaged() from error
+            raise damaged_index(path) from error
 
     def first_offset(self, contig: int, start: int, end: int) -> int | None:
         """A virtual offset at or before the first read that overlaps the interval, if any does."""
         if contig >= len(self._starts) or self._shift + 3 * self._depth > 62:
-            raise self._damaged()
+            raise damaged_index(self._path)
         self._at = self._starts[contig]
         bins, windows = self._take_contig()
         earliest = windows[min(start >> self._shift, len(windows) - 1)] if windows else 0
@@ -83,6 +87,3 @@ class BamIndex:
         values = struct.unpack_from(layout, self._data, self._at)
         self._at += struct.calcsize(layout)
         return values
-
-    def _damaged(self) -> InputError:
-        return InputError(f"the index {self._path} is damaged; run `samtools index` again")

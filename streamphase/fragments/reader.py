@@ -18,7 +18,7 @@ from streamphase.jit import kernel, lean_step
 from streamphase.model import Array
 from streamphase.outputs import StrPath
 
-MAX_FILE_BYTES = 2 << 30  # it is solved in memory, which takes some twenty times that
+MAX_FILE_BYTES = 2 << 30  # it is solved in memory
 _LAST_ASCII = 127  # not printable, but the published fosmid matrices have it among their qualities
 _MAX_COLUMN = 2**31 - 1
 _PLAIN_FIELDS = 3  # the number of runs, the name and the qualities

@@ -9,6 +9,7 @@ from typing import Self
 
 from streamphase.errors import InputError
 from streamphase.files.htslib import offline_references
+from streamphase.files.index import damaged_index
 from streamphase.files.reference import Reference
 from streamphase.files.source import PATIENCE, Chunks, Source, cut_short
 from streamphase.model import Array
@@ -61,7 +62,7 @@ class CramReader:
     def use_index(self, path: str) -> None:
         self._decoder.prepare(self._threads, self.restore_tags)
         if not self._decoder.load_index(path):
-            raise InputError(f"the index {path} is damaged; run `samtools index` again")
+            raise damaged_index(path)
 
     def chunks_in(self, contig: int, start: int, end: int) -> Chunks:
         """The records that overlap an interval, by the index."""

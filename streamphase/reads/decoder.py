@@ -22,7 +22,6 @@ from streamphase.reads.header import ReadsHeader, decode_name, read_groups
 
 MORE, END = 0, -1  # as htslib has them; anything lower is a failure
 CHUNKS_AT_ONCE = 4  # larger batches cost less Python, and CRAM has fewer stages that hold them
-_LAST_POSITION = 2**31 - 1
 
 # htslib's bam1_t, as it has been since version 1.10.
 _RECORD = np.dtype(
@@ -153,7 +152,7 @@ class Decoder:
     def seek(self, contig: int, start: int, end: int) -> bool:
         """From now on, give only the records that overlap this interval."""
         self._library.hts_itr_destroy(self._region)
-        start, end = min(start, _LAST_POSITION), min(end, _LAST_POSITION)
+        start, end = min(start, layout.MAX_POSITION), min(end, layout.MAX_POSITION)
         self._region = self._library.sam_itr_queryi(self._index, contig, start, end) or 0
         self._is_pending = False
         return bool(self._region)

@@ -38,7 +38,7 @@ from streamphase.reads.records import Records, find_records
 QNAME, FLAG, RNAME, POS, MAPQ, CIGAR, RNEXT, PNEXT, TLEN, SEQ, QUAL, TAGS = range(12)
 STAR, EQUALS = b"*="
 PHRED_OFFSET = 33
-MAX_POSITION, MAX_OPERATION, MAX_NAME = 2**31 - 1, 2**28 - 1, 254
+MAX_OPERATION, MAX_NAME = 2**28 - 1, 254
 SHORTEST_LINE = 2 * TAGS - 1
 
 _OPERATOR_CODES = np.full(256, -1, np.int64)
@@ -155,8 +155,8 @@ def _encode_record(
     text: Array, columns: Array, end: int, contig: int, data: Array, record: int
 ) -> int:
     flag, mapq = _number(text, columns, FLAG, 0xFFFF), _number(text, columns, MAPQ, 0xFF)
-    position = _number(text, columns, POS, MAX_POSITION)
-    mate_position = _number(text, columns, PNEXT, MAX_POSITION)
+    position = _number(text, columns, POS, layout.MAX_POSITION)
+    mate_position = _number(text, columns, PNEXT, layout.MAX_POSITION)
     if flag < 0 or mapq < 0 or position < 0 or mate_position < 0:
         return Fault.NUMBER.value
     name_length = columns[FLAG] - columns[QNAME]
