@@ -19,12 +19,13 @@ from numba import types as types  # noqa: E402
 from numba.extending import intrinsic as intrinsic  # noqa: E402
 from numba.extending import register_jitable  # noqa: E402
 
-from streamphase.runtime.compiler import KernelCompiler  # noqa: E402
+from streamphase.runtime.compiler.pipeline import KernelCompiler, StepCompiler  # noqa: E402
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_LEAN: dict[str, Any] = {**_OPTIONS, "_nrt": False, "forceinline": True}
+_STEP: dict[str, Any] = {**_OPTIONS, "pipeline_class": StepCompiler}
+_LEAN: dict[str, Any] = {**_STEP, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -48,7 +49,7 @@ def _cached(function: Function, **options: bool) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function into the kernels that call it. Called from Python, it stays Python."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_STEP)(function))
 
 
 def lean_step(function: Function) -> Function:
