@@ -20,14 +20,13 @@ from streamphase.runtime.bytewise import ANY_BASE, signed, unsigned
 from streamphase.runtime.jit import lean_step
 from streamphase.runtime.lanes import (
     WIDTH,
-    add,
     larger,
     load,
+    moved_down,
     running_largest,
     spread,
     spread_last,
     store,
-    subtract,
 )
 
 MOST_BASES, MOST_DETOURS, MOST_STORED = 20_000, 2000, 400_000  # the last is detours by diagonals
@@ -79,7 +78,7 @@ class Graph(NamedTuple):
     detours: Array  # DETOUR
     orders: Array  # (2, detours): by start, and by end
     rows: Array  # (12, bases + 1)
-    front: Array  # (2, diagonals + 1); the last is NEVER
+    front: Array  # (2, diagonals + WIDTH); those last are NEVER
     stored: Array  # two rows: the fronts that enter each detour, and that leave it
 
 
@@ -88,7 +87,7 @@ class Shape(NamedTuple):
     reference: int
     detours: int
     lowest: int  # diagonal: a place in the piece less a place in the reference
-    diagonals: int
+    diagonals: int  # a multiple of WIDTH
 
 
 def new_graph() -> Graph:
@@ -100,8 +99,8 @@ def new_graph() -> Graph:
         detours=np.empty(MOST_DETOURS, DETOUR),
         orders=np.empty((2, MOST_DETOURS), np.int64),
         rows=np.empty((12, MOST_BASES + 1 + WIDTH), np.int32),
-        front=np.empty((2, MOST_DIAGONALS + 1 + WIDTH), np.int32),
-        stored=np.empty((2, 2 * (MOST_STORED + WIDTH * MOST_DETOURS)), np.int32),
+        front=np.empty((2, MOST_DIAGONALS + 2 * WIDTH), np.int32),
+        stored=np.empty((2, 2 * (MOST_STORED + WIDTH * (MOST_DETOURS + 1))), np.int32),
     )
 
 
@@ -201,8 +200,9 @@ def _walk(graph: Graph, shape: Shape, lowest: int, texts: Array, is_mirrored: bo
     """The first walk stores the front that enters each detour, and the second one meets it."""
     width, stride, last_node = shape.diagonals, shape.diagonals + WIDTH, 2 * shape.reference + 1
     best, deleting = graph.front[_BEST], graph.front[_DELETING]
-    for place in range(width + 1):
-        best[place] = deleting[place] = NEVER
+    for place in range(0, stride, WIDTH):
+        store(NEVER, best, place)
+        store(NEVER, deleting, place)
     for row in range(min(width + lowest, shape.bases + 1)):
         long_gap = graph.rows[_LONG_TOTALS, row] - _LONG_OPENING
         best[row - lowest] = max(graph.rows[_SHORT_TOTALS, row], long_gap)
@@ -224,8 +224,8 @@ def _walk(graph: Graph, shape: Shape, lowest: int, texts: Array, is_mirrored: bo
                     graph, shape, number, offset, leaving, leaving[stride:]
                 )
             for place in range(0, width, WIDTH):
-                store(best, place, larger(load(best, place), load(leaving, place)))
-                store(deleting, place, larger(load(deleting, place), load(leaving, stride + place)))
+                store(larger(load(best, place), load(leaving, place)), best, place)
+                store(larger(load(deleting, place), load(leaving, stride + place)), deleting, place)
         while next_start == node:
             _take_detour(graph, shape, entered, offset, texts, is_mirrored)
             started += 1
@@ -257,10 +257,10 @@ def _take_detour(
     leaving = graph.stored[_LEAVING, 2 * number * stride :]
     for row in range(2):
         for place in range(0, width + 1, WIDTH):
-            scores = load(graph.front[row], place)
-            store(leaving, row * stride + place, scores)
+            scores = load(graph.front, row, place)
+            store(scores, leaving, row * stride + place)
             if not is_mirrored:
-                store(entering, row * stride + place, scores)
+                store(scores, entering, row * stride + place)
     for turn in range(detour["length"]):
         base = texts[detour["text"] + (detour["length"] - 1 - turn if is_mirrored else turn)]
         _step(leaving, leaving[stride:], graph.rows, _LETTER_OF[base], offset + turn + 1, shape)
@@ -285,25 +285,25 @@ def _step(
     comes from the running largest of the scores less those totals.
     """
     first, last = max(0, -offset), min(shape.diagonals, shape.bases - offset + 1)
-    matching, losing = rows[_MATCHING + letter], rows[_LOSING + letter]
-    short_totals, long_totals = rows[_SHORT_TOTALS], rows[_LONG_TOTALS]
-    opening, going_on = spread(_LONG_OPENING), spread(_LONG_DELETING)
     short_start = long_start = spread(2 * NEVER)
     for place in range(first, last, WIDTH):
-        row, above = offset + place, load(best, place + 1)
-        deleted = subtract(larger(load(deleting, place + 1), subtract(above, opening)), going_on)
-        score = larger(add(load(best, place), load(matching, row)), add(above, load(losing, row)))
-        score = larger(score, deleted)
-        short_total, long_total = load(short_totals, row), load(long_totals, row)
-        short_starts = running_largest(subtract(score, short_total))
-        long_starts = running_largest(subtract(score, long_total))
-        short_gap = add(larger(short_starts, short_start), short_total)
-        long_gap = subtract(add(larger(long_starts, long_start), long_total), opening)
-        store(deleting, place, deleted)
-        store(best, place, larger(short_gap, long_gap))
+        row, level = offset + place, load(best, place)
+        above = moved_down(level, load(best, place + WIDTH))
+        deleted = moved_down(load(deleting, place), load(deleting, place + WIDTH))
+        deleted = larger(deleted, above - _LONG_OPENING) - _LONG_DELETING
+        score = larger(level + load(rows, _MATCHING + letter, row), deleted)
+        score = larger(score, above + load(rows, _LOSING + letter, row))
+        short_total, long_total = load(rows, _SHORT_TOTALS, row), load(rows, _LONG_TOTALS, row)
+        short_starts = running_largest(score - short_total)
+        long_starts = running_largest(score - long_total)
+        short_gap = larger(short_starts, short_start) + short_total
+        long_gap = larger(long_starts, long_start) + (long_total - _LONG_OPENING)
+        store(deleted, deleting, place)
+        store(larger(short_gap, long_gap), best, place)
         short_start = larger(short_start, spread_last(short_starts))
         long_start = larger(long_start, spread_last(long_starts))
-    best[shape.diagonals] = deleting[shape.diagonals] = NEVER
+    store(NEVER, best, shape.diagonals)
+    store(NEVER, deleting, shape.diagonals)
 
 
 @lean_step

@@ -15,7 +15,9 @@ from streamphase.runtime.target import target_the_family
 target_the_family()
 
 import numba  # noqa: E402
+from numba import extending as extending  # noqa: E402
 from numba import types as types  # noqa: E402
+from numba.core import cgutils as cgutils  # noqa: E402
 from numba.extending import intrinsic as intrinsic  # noqa: E402
 from numba.extending import register_jitable  # noqa: E402
 

@@ -80,10 +80,10 @@ def _anneal(block: Block, start: int, stop: int, doubts: Array, haplotypes: Arra
     search = new_search(block, haplotypes, start, stop)
     propagate(search.lattice)
     play(search, NO_DOUBT)  # lets wrong calls depart from their dosage, as they may afterwards
-    before = _worth(search)
+    before, may_swap = _worth(search), True
     for number in range(len(doubts)):
-        play(search, Doubt(doubts[number, 0], doubts[number, 1]))
-    settle(search)
+        may_swap = play(search, Doubt(doubts[number, 0], doubts[number, 1]))
+    settle(search, may_swap)
     return _worth(search) - before
 
 

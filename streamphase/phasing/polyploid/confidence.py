@@ -57,7 +57,7 @@ def weigh_rivals(block: Block, haplotypes: Array, min_jq: int) -> Rivals:
 def _weigh_rivals(block: Block, haplotypes: Array, min_jq: int, rivals: Rivals) -> None:
     genotypes, kinds = block.genotypes, block.kinds
     lattice = new_lattice(block, haplotypes)
-    graph, pileup = swaps.new_graph(lattice, len(block.offsets) - 1), pileups.new_pileup(lattice)
+    graph, pileup = swaps.new_graph(lattice), pileups.new_pileup(lattice)
     sites = noise.new_noise(kinds, genotypes, rivals.swap_odds, graph.is_usable)
     noise.trust_as_usual(lattice, kinds, genotypes)
     propagate(lattice)

@@ -3,9 +3,11 @@
 A fragment starts on any haplotype alike, which is how depth counts: a sequence that two haplotypes
 share is expected to have twice the reads. At a break it moves to any other haplotype.
 
-Observations are stored site by site, each linked to its neighbours in its fragment. Each has a
-message from either side: the chance of every haplotype, given that side of the fragment. A walk
-over the sites renews the messages from one side, and may change each site as it passes.
+Observations are stored site by site. Each has a message from either side: the chance of every
+haplotype, given that side of its fragment. A walk over the sites renews the messages from one side.
+At each site it `receive`s what the fragments carry, may change the site, and then `send`s them on.
+
+The work is done in `lanes`. So each site is filled up with *blanks*, which fit every allele alike.
 """
 
 import math
@@ -16,97 +18,144 @@ import numpy as np
 from streamphase.core.types import Array, Block
 from streamphase.runtime.bytewise import unsigned
 from streamphase.runtime.jit import lean_step, step
+from streamphase.runtime.lanes import WIDTH, load, product, spread, store, transpose
 
 EARLIER, LATER = 0, 1  # the sides of an observation
 NONE = -1
 LEAST_BREAK = 1e-5  # keeps every message well above the rounding of 32 bits
+RUN = 8 * WIDTH  # observations whose likelihoods can be multiplied within the range of the lanes
 
 
 class Lattice(NamedTuple):
+    """The floats have 32 bits."""
+
     bounds: Array  # site s has the observations bounds[s]:bounds[s + 1]
-    neighbours: Array  # (2, observations): the next on either side in the fragment, or NONE
-    fragments: Array  # by observation
-    holds: Array  # by observation: the share of a message that crosses from the earlier neighbour
-    likelihoods: Array  # (observations, alleles): from the allele scores
+    fragments: Array  # by observation; all blanks belong to one further fragment
+    holds: Array  # (2, observations): the share of a message that crosses from either side
+    likelihoods: Array  # (alleles, observations): from the allele scores
     emissions: Array  # the same, allowing for the site's noise
-    messages: Array  # (2, observations, ploidy)
+    messages: Array  # (2, ploidy, observations)
+    carried: Array  # (fragments + 1, WIDTH): each one's chances where a walk has last seen it
+    tile: Array  # (WIDTH, WIDTH): scratch
     alleles: Array  # (sites, ploidy): the phasing
 
 
 @step
 def new_lattice(block: Block, alleles: Array) -> Lattice:
-    """The emissions are still to be set, and no message is sent."""
-    size, width = block.scores.shape
+    """The emissions are still to be set, and no message says anything yet."""
+    bounds = np.empty(len(alleles) + 1, np.int64)
+    size, width = _lay_out(block.sites, bounds), block.scores.shape[1]
     lattice = Lattice(
-        np.empty(len(alleles) + 2, np.int64),
-        np.empty((2, size), np.int32),
+        bounds,
         np.empty(size, np.int32),
-        np.empty(size, np.float32),
-        np.empty((size, width), np.float32),
-        np.empty((size, width), np.float32),
-        np.empty((2, size, alleles.shape[1]), np.float32),
+        np.empty((2, size), np.float32),
+        np.empty((width, size), np.float32),
+        np.empty((width, size), np.float32),
+        np.empty((2, alleles.shape[1], size), np.float32),
+        np.empty((len(block.offsets), WIDTH), np.float32),
+        np.empty((WIDTH, WIDTH), np.float32),
         alleles,
     )
-    _transpose(block.offsets, block.sites, block.scores, block.breaks, lattice)
+    _fill_with_blanks(lattice)
+    _enter_observations(block, lattice, np.empty(len(alleles), np.int64))
     return lattice
 
 
 @lean_step
-def _transpose(
-    offsets: Array, columns: Array, scores: Array, breaks: Array, lattice: Lattice
-) -> None:
-    bounds, messages, ploidy = lattice.bounds, lattice.messages, lattice.alleles.shape[1]
+def _lay_out(sites: Array, bounds: Array) -> int:
+    """Find the bounds, and return the last."""
     for site in range(len(bounds)):
         bounds[site] = 0
-    for cell in range(len(columns)):
-        bounds[columns[cell] + 2] += 1
-    for site in range(2, len(bounds)):
-        bounds[site] += bounds[site - 1]
-    for fragment in range(len(offsets) - 1):
-        previous = NONE
-        for cell in range(offsets[fragment], offsets[fragment + 1]):
-            index = bounds[columns[cell] + 1]
-            bounds[columns[cell] + 1] += 1
-            lattice.neighbours[EARLIER, index], lattice.neighbours[LATER, index] = previous, NONE
-            if previous != NONE:
-                lattice.neighbours[LATER, previous] = index
-            lattice.fragments[index], previous = fragment, index
-            lattice.holds[index] = 1 - max(breaks[cell], LEAST_BREAK) * ploidy / (ploidy - 1)
-            for allele in range(scores.shape[1]):
-                lattice.likelihoods[index, allele] = math.exp(scores[cell, allele])
+    for site in sites:
+        bounds[unsigned(site + 1)] += 1
+    for site in range(1, len(bounds)):
+        bounds[site] = bounds[site - 1] + (bounds[site] + WIDTH - 1) // WIDTH * WIDTH
+    return bounds[-1]
+
+
+@lean_step
+def _fill_with_blanks(lattice: Lattice) -> None:
+    ploidy = lattice.alleles.shape[1]
+    for at in range(0, len(lattice.fragments), WIDTH):
+        store(len(lattice.carried) - 1, lattice.fragments, at)
+        for allele in range(len(lattice.likelihoods)):
+            store(1.0, lattice.likelihoods, allele, at)
+        for side in range(2):
+            store(0.0, lattice.holds, side, at)
             for haplotype in range(ploidy):
-                messages[EARLIER, index, haplotype] = messages[LATER, index, haplotype] = 1 / ploidy
+                store(1 / ploidy, lattice.messages, side, haplotype, at)
+    for fragment in range(len(lattice.carried)):
+        store(0.0, lattice.carried, fragment, 0)
+
+
+@lean_step
+def _enter_observations(block: Block, lattice: Lattice, free: Array) -> None:
+    """`free` is scratch by site."""
+    ploidy = lattice.alleles.shape[1]
+    for site in range(len(free)):
+        free[site] = lattice.bounds[site]
+    for fragment in range(len(block.offsets) - 1):
+        first, previous = unsigned(block.offsets[fragment]), unsigned(0)
+        for cell in range(first, unsigned(block.offsets[fragment + 1])):
+            site = unsigned(block.sites[cell])
+            index = unsigned(free[site])
+            lattice.fragments[index], free[site] = fragment, free[site] + 1
+            if cell > first:
+                hold = 1 - max(block.breaks[cell], LEAST_BREAK) * (ploidy / (ploidy - 1))
+                lattice.holds[EARLIER, index] = lattice.holds[LATER, previous] = hold
+            for allele in range(block.scores.shape[1]):
+                lattice.likelihoods[allele, index] = math.exp(block.scores[cell, allele])
+            previous = index
+
+
+@lean_step
+def receive(lattice: Lattice, site: int, side: int) -> None:
+    """Renew the site's messages from one side. The walk must have sent on all sites before it."""
+    tile, ploidy = lattice.tile, lattice.alleles.shape[1]
+    for at in range(lattice.bounds[site], lattice.bounds[site + 1], WIDTH):
+        for lane in range(WIDTH):
+            store(load(lattice.carried, lattice.fragments[unsigned(at + lane)], 0), tile, lane, 0)
+        transpose(tile)
+        hold = load(lattice.holds, side, at)
+        floor = (1 - hold) * (1 / ploidy)
+        for haplotype in range(ploidy):
+            store(load(tile, haplotype, 0) * hold + floor, lattice.messages, side, haplotype, at)
 
 
 @lean_step
 def send(lattice: Lattice, site: int, side: int) -> float:
-    """Pass the site's messages from one side on to the other.
+    """Let the fragments carry on what the site has received, with what they see there.
 
     Returns the log-likelihood of its observations given that side.
     """
-    emissions = lattice.emissions[lattice.bounds[site] : lattice.bounds[site + 1]]
-    return send_through(lattice, site, side, emissions, lattice.alleles[site])
+    first = lattice.bounds[site]
+    return send_through(lattice, site, side, lattice.emissions, first, lattice.alleles[site])
 
 
 @lean_step
-def send_through(lattice: Lattice, site: int, side: int, emissions: Array, columns: Array) -> float:
-    """`send`, with emissions[r, columns[h]] for the site's observation r on haplotype h."""
-    messages, ploidy, total, product = lattice.messages[side], unsigned(len(columns)), 0.0, 1.0
-    for row in range(unsigned(lattice.bounds[site + 1] - lattice.bounds[site])):
-        index, fit = unsigned(lattice.bounds[site]) + row, np.float32(0)
-        for haplotype in range(ploidy):
-            fit += messages[index, haplotype] * emissions[row, unsigned(columns[haplotype])]
-        product *= np.float64(fit)
-        if not 1e-100 < product < 1e100:
-            total, product = total + math.log(product), 1.0
-        if lattice.neighbours[1 - side, index] != NONE:
-            target = unsigned(lattice.neighbours[1 - side, index])
-            hold = lattice.holds[target if side == EARLIER else index]
-            scale, floor = hold / fit, (np.float32(1) - hold) / np.float32(ploidy)
-            for haplotype in range(ploidy):
-                emission = emissions[row, unsigned(columns[haplotype])]
-                messages[target, haplotype] = messages[index, haplotype] * emission * scale + floor
-    return total + math.log(product)
+def send_through(
+    lattice: Lattice, site: int, side: int, emissions: Array, first: int, rows: Array
+) -> float:
+    """`send`, with emissions[rows[h], first + r] for the site's observation r on haplotype h."""
+    tile, start, end, total = lattice.tile, lattice.bounds[site], lattice.bounds[site + 1], 0.0
+    for run in range(start, end, RUN):
+        fits = spread(1.0)
+        for at in range(run, min(run + RUN, end), WIDTH):
+            fit = spread(0.0)
+            for haplotype in range(len(rows)):
+                emission = load(emissions, rows[haplotype], first + at - start)
+                chance = load(lattice.messages, side, haplotype, at) * emission
+                store(chance, tile, haplotype, 0)
+                fit += chance
+            fits, scale = fits * fit, 1 / fit
+            for haplotype in range(len(rows)):
+                store(load(tile, haplotype, 0) * scale, tile, haplotype, 0)
+            transpose(tile)
+            for lane in range(WIDTH):
+                fragment = lattice.fragments[unsigned(at + lane)]
+                store(load(tile, lane, 0), lattice.carried, fragment, 0)
+        total += math.log(product(fits))
+    return total
 
 
 @lean_step
@@ -116,11 +165,20 @@ def site_at(lattice: Lattice, side: int, steps: int) -> int:
 
 
 @lean_step
+def walk(lattice: Lattice, side: int, count: int) -> float:
+    """Over so many sites, changing none. Returns their log-likelihood."""
+    total = 0.0
+    for steps in range(count):
+        site = site_at(lattice, side, steps)
+        receive(lattice, site, side)
+        total += send(lattice, site, side)
+    return total
+
+
+@lean_step
 def propagate(lattice: Lattice) -> float:
     """Renew all messages. Returns the log-likelihood of the phasing."""
     total = 0.0
     for side in range(2):
-        total = 0.0
-        for steps in range(len(lattice.alleles)):
-            total += send(lattice, site_at(lattice, side, steps), side)
+        total = walk(lattice, side, len(lattice.alleles))
     return total

@@ -19,20 +19,24 @@ from streamphase.core import parameters
 from streamphase.core.parameters import FALSE_CALL, PRIOR_SITES, WRONG_DOSAGE
 from streamphase.core.types import Array
 from streamphase.phasing.polyploid import pileups
-from streamphase.phasing.polyploid.lattice import Lattice
-from streamphase.phasing.polyploid.pileups import RUN, Pileup
-from streamphase.runtime.bytewise import unsigned
+from streamphase.phasing.polyploid.lattice import RUN, Lattice
+from streamphase.phasing.polyploid.pileups import Pileup
+from streamphase.runtime.bytewise import signed
 from streamphase.runtime.jit import lean_step, step, vector_step
+from streamphase.runtime.lanes import WIDTH, Lanes, larger, load, product, spread, store
 
 _RATES, _RATE_PRIORS = parameters.POLYPLOID_MISREAD_RATES, parameters.POLYPLOID_MISREAD_PRIORS
-_FIRST_RATES, _LATER_RATES = np.repeat(_RATES, len(_RATES)), np.tile(_RATES, len(_RATES))
 _USUAL_RATES = _RATE_PRIORS @ _RATES
 _FALSE_SHARES = parameters.POLYPLOID_FALSE_SHARES
 _LEAST_TRUST = 1e-3  # as good as none, and it keeps the emissions in range
+_LEAST_WEIGHT = 1e-20  # of a state, for the same reason
 
-CALLED = len(_FIRST_RATES)  # the states come in the order of the list above
+CALLED = len(_RATES) ** 2  # the states come in the order of the list above
 MISDOSED = CALLED + len(_FALSE_SHARES)
 STATES = MISDOSED + 1
+# By state. Where there is no heterozygote, every haplotype has the first allele.
+_FIRST_RATES = np.array([*np.repeat(_RATES, len(_RATES)), *_FALSE_SHARES], np.float32)
+_LATER_RATES = np.array([*np.tile(_RATES, len(_RATES)), *_FALSE_SHARES], np.float32)
 _PRIORS = np.array(
     [
         [
@@ -57,12 +61,16 @@ class Noise(NamedTuple):
     is_sound: Array  # by site, from `learn`: whether it is more likely as called than not
 
 
-class _Terms(NamedTuple):
-    """Scratch. Observation r has the likelihood `clean + rate * slip` if it is of allele a."""
+# An observation's likelihood is its clean term, and those of slips times the two rates of a state.
+_CLEAN, _FIRST, _LATER, _TERMS = range(4)
 
-    clean: Array  # (alleles, depth)
-    slips: Array  # (alleles, depth)
-    sums: Array  # (3, depth): over the haplotypes; clean, slip of the first allele, of the later
+
+class _Terms(NamedTuple):
+    """Scratch for one site at a time."""
+
+    alleles: Array  # (terms, alleles, depth): if the observation is of that allele
+    arranged: Array  # (terms, depth): summed over its haplotypes
+    moved: Array  # the same for another arrangement
     weights: Array  # (2, STATES): as arranged, and after a move
 
 
@@ -89,29 +97,21 @@ def new_noise(kinds: Array, genotypes: Array, swap_odds: Array, is_sound: Array)
 def trust_as_usual(lattice: Lattice, kinds: Array, genotypes: Array) -> None:
     """Set the emissions as they are before anything is known of the sites but their kinds."""
     for site in range(len(kinds)):
-        rate = _USUAL_RATES[kinds[site]]
-        for index in range(lattice.bounds[site], lattice.bounds[site + 1]):
-            _emit(lattice, index, genotypes[site, -1] + 1, rate, rate, 0.0)
+        rate, count = _USUAL_RATES[kinds[site]], genotypes[site, -1] + 1
+        for at in range(lattice.bounds[site], lattice.bounds[site + 1], WIDTH):
+            for allele in range(count):
+                slips = _slips(lattice, at, count, allele)
+                emission = load(lattice.likelihoods, allele, at) + rate * slips
+                store(emission, lattice.emissions, allele, at)
 
 
 @lean_step
-def _emit(
-    lattice: Lattice, index: int, count: int, first_rate: float, later_rate: float, flat: float
-) -> None:
-    for allele in range(lattice.emissions.shape[1]):
-        rate = first_rate if allele == 0 else later_rate
-        clean = lattice.likelihoods[unsigned(index), allele]
-        emission = clean + rate * _slip(lattice, index, count, allele) + flat
-        lattice.emissions[unsigned(index), allele] = emission
-
-
-@lean_step
-def _slip(lattice: Lattice, index: int, count: int, allele: int) -> float:
-    """What an observation's likelihood gains if the allele is read as one of the others."""
-    total = 0.0
+def _slips(lattice: Lattice, at: int, count: int, allele: int) -> Lanes:
+    """What some observations' likelihoods gain if the allele is read as one of the others."""
+    total = spread(0.0)
     for other in range(count):
-        total += lattice.likelihoods[unsigned(index), other]
-    return (total - count * lattice.likelihoods[unsigned(index), unsigned(allele)]) / (count - 1)
+        total += load(lattice.likelihoods, other, at)
+    return (total - count * load(lattice.likelihoods, allele, at)) * (1 / (count - 1))
 
 
 @step
@@ -120,10 +120,11 @@ def learn(lattice: Lattice, noise: Noise, pileup: Pileup) -> None:
 
     The messages must be up to date, and are not so afterwards.
     """
+    width, most = pileup.emissions.shape
     terms = _Terms(
-        np.empty(pileup.emissions.shape, np.float64),
-        np.empty(pileup.emissions.shape, np.float64),
-        np.empty((3, len(pileup.inverse_fits)), np.float64),
+        np.empty((_TERMS, width, most), np.float32),
+        np.empty((_TERMS, most), np.float32),
+        np.empty((_TERMS, most), np.float32),
         np.empty((2, STATES), np.float64),
     )
     seen = np.empty((2, STATES), np.float64)
@@ -147,17 +148,19 @@ def learn(lattice: Lattice, noise: Noise, pileup: Pileup) -> None:
 def _collect_terms(lattice: Lattice, site: int, count: int, pileup: Pileup, terms: _Terms) -> int:
     """Fill the pileup and the terms with a site. Returns its depth."""
     depth = pileups.gather(lattice, site, pileup)
-    for row in range(depth):
-        index, clean, first, later = lattice.bounds[site] + row, 0.0, 0.0, 0.0
+    for row in range(0, depth, WIDTH):
+        at = lattice.bounds[site] + row
         for allele in range(count):
-            terms.clean[allele, row] = lattice.likelihoods[index, allele]
-            terms.slips[allele, row] = _slip(lattice, index, count, allele)
-        for haplotype in range(lattice.alleles.shape[1]):
-            allele, share = unsigned(pileup.alleles[haplotype]), pileup.shares[haplotype, row]
-            clean += share * terms.clean[allele, row]
-            first += share * terms.slips[allele, row] if allele == 0 else 0.0
-            later += share * terms.slips[allele, row] if allele != 0 else 0.0
-        terms.sums[0, row], terms.sums[1, row], terms.sums[2, row] = clean, first, later
+            slips = _slips(lattice, at, count, allele)
+            store(load(lattice.likelihoods, allele, at), terms.alleles, _CLEAN, allele, row)
+            store(slips * (1.0 if allele == 0 else 0.0), terms.alleles, _FIRST, allele, row)
+            store(slips * (0.0 if allele == 0 else 1.0), terms.alleles, _LATER, allele, row)
+        for term in range(_TERMS):
+            total = spread(0.0)
+            for haplotype in range(lattice.alleles.shape[1]):
+                own = load(terms.alleles, term, pileup.alleles[haplotype], row)
+                total += load(pileup.shares, haplotype, row) * own
+            store(total, terms.arranged, term, row)
     return depth
 
 
@@ -167,7 +170,7 @@ def _weigh_states(noise: Noise, site: int, depth: int, pileup: Pileup, terms: _T
     ploidy, priors = noise.genotypes.shape[1], noise.priors[noise.kinds[site]]
     weights, spare = terms.weights[0], terms.weights[1]
     pileups.refit(pileup, depth)
-    as_arranged = _weigh_called(pileup, terms, depth, ploidy, ploidy, priors, weights)  # no move
+    as_arranged = _weigh(terms.arranged, depth, signed(0), signed(CALLED), priors, weights)
     called, misdosed = 1.0, 0.0
     for one in range(1, ploidy + noise.genotypes[site, -1] + 1):
         for other in range(min(one, ploidy)):
@@ -175,7 +178,8 @@ def _weigh_states(noise: Noise, site: int, depth: int, pileup: Pileup, terms: _T
             if pileup.alleles[one] != pileup.alleles[other]:
                 moved = pileups.gain(pileup, depth, one, other)
                 if moved > -(HOPELESS_SWAP if one < ploidy else HOPELESS_DOSAGE):
-                    moved = _weigh_called(pileup, terms, depth, one, other, priors, spare)
+                    _move(pileup, terms, depth, one, other)
+                    moved = _weigh(terms.moved, depth, signed(0), signed(CALLED), priors, spare)
                     moved -= as_arranged
                 odds = math.exp(min(max(moved, -_MOST_NATS), _MOST_NATS))
             if one < ploidy:
@@ -183,8 +187,11 @@ def _weigh_states(noise: Noise, site: int, depth: int, pileup: Pileup, terms: _T
                 called += odds
             else:
                 misdosed += odds * priors[MISDOSED] / 2  # the dosage may be too high or too low
-    false = _weigh_false(terms, depth, priors, weights) - as_arranged
-    false = math.exp(min(false, _MOST_NATS)) * _arrangement_count(pileup.alleles, ploidy)
+    _take_for_first(terms, depth)
+    false = _weigh(terms.moved, depth, signed(CALLED), signed(MISDOSED), priors, weights)
+    false = math.exp(min(false - as_arranged, _MOST_NATS)) * _arrangement_count(
+        pileup.alleles, ploidy
+    )
     total = called + false + misdosed
     for state in range(MISDOSED):
         weights[state] *= (called if state < CALLED else false) / total
@@ -214,56 +221,64 @@ def _normalise(weights: Array, first: int, end: int) -> float:
     return math.log(total)
 
 
-@vector_step
-def _weigh_called(
-    pileup: Pileup, terms: _Terms, depth: int, one: int, other: int, priors: Array, weights: Array
-) -> float:
-    """The log-evidence for a true call after a move, and in `weights` its rates' posterior."""
-    given, taken, total = pileup.alleles[one], pileup.alleles[other], 0.0
-    for state in range(CALLED):
-        weights[state] = priors[state]
-    for row in range(depth):
-        moved = pileup.shares[one, row] - pileup.shares[other, row]
-        clean = terms.sums[0, row] + moved * (terms.clean[taken, row] - terms.clean[given, row])
-        lost, won = moved * terms.slips[given, row], moved * terms.slips[taken, row]
-        at_first = (won if taken == 0 else 0.0) - (lost if given == 0 else 0.0)
-        first, later = terms.sums[1, row] + at_first, terms.sums[2, row] + won - lost - at_first
-        for state in range(CALLED):
-            weights[state] *= clean + _FIRST_RATES[state] * first + _LATER_RATES[state] * later
-        if row % RUN == RUN - 1:
-            total += _normalise(weights, 0, CALLED)
-    return total + _normalise(weights, 0, CALLED)
+@lean_step
+def _move(pileup: Pileup, terms: _Terms, depth: int, one: int, other: int) -> None:
+    """Find the terms as they would be after a move."""
+    for term in range(_TERMS):
+        by_allele = terms.alleles[term]
+        for row in range(0, depth, WIDTH):
+            moved = pileups.difference(pileup.shares, one, other, row)
+            change = pileups.difference(by_allele, pileup.alleles[other], pileup.alleles[one], row)
+            store(load(terms.arranged, term, row) + moved * change, terms.moved, term, row)
 
 
-@vector_step
-def _weigh_false(terms: _Terms, depth: int, priors: Array, weights: Array) -> float:
-    """The log-evidence for no heterozygote, and in `weights` the posterior of its share."""
+@lean_step
+def _take_for_first(terms: _Terms, depth: int) -> None:
+    """Find the terms as they would be if every haplotype had the first allele."""
+    for term in range(_TERMS):
+        for row in range(0, depth, WIDTH):
+            store(load(terms.alleles, term, 0, row), terms.moved, term, row)
+
+
+@lean_step
+def _likelihoods(sums: Array, row: int, state: int) -> Lanes:
+    slipped = _FIRST_RATES[state] * load(sums, _FIRST, row)
+    return load(sums, _CLEAN, row) + slipped + _LATER_RATES[state] * load(sums, _LATER, row)
+
+
+@lean_step
+def _weigh(sums: Array, depth: int, first: int, end: int, priors: Array, weights: Array) -> float:
+    """The log-evidence for some of the states, and in `weights` their posterior."""
     total = 0.0
-    for state in range(CALLED, MISDOSED):
+    for state in range(first, end):
         weights[state] = priors[state]
-    for row in range(depth):
-        for state in range(CALLED, MISDOSED):
-            share = _FALSE_SHARES[state - CALLED]
-            weights[state] *= terms.clean[0, row] + share * terms.slips[0, row]
-        if row % RUN == RUN - 1:
-            total += _normalise(weights, CALLED, MISDOSED)
-    return total + _normalise(weights, CALLED, MISDOSED)
+    for run in range(0, max(depth, 1), RUN):
+        for state in range(first, end):
+            factors = spread(1.0)
+            for row in range(run, min(run + RUN, depth), WIDTH):
+                factors *= _likelihoods(sums, row, state)
+            weights[state] *= product(factors)
+        total += _normalise(weights, first, end)
+    return total
 
 
-@vector_step
+@lean_step
 def _predict_emissions(lattice: Lattice, site: int, count: int, terms: _Terms) -> None:
     """A site with the wrong dosage counts as silent, for lack of a trusted arrangement."""
-    weights, sums = terms.weights[0], terms.sums
-    for row in range(lattice.bounds[site + 1] - lattice.bounds[site]):
-        trust = first_rate = later_rate = 0.0
+    weights, first, doubt = terms.weights[0], lattice.bounds[site], 0.0
+    for state in range(CALLED, STATES):
+        doubt += weights[state]
+    doubt = max(doubt, _LEAST_WEIGHT)
+    for row in range(0, lattice.bounds[site + 1] - first, WIDTH):
+        trust = first_rates = later_rates = spread(0.0)
         for state in range(CALLED):
-            first, later = _FIRST_RATES[state], _LATER_RATES[state]
-            weight = weights[state] / (sums[0, row] + first * sums[1, row] + later * sums[2, row])
+            weight = max(weights[state], _LEAST_WEIGHT) / _likelihoods(terms.arranged, row, state)
             trust += weight
-            first_rate, later_rate = first_rate + weight * first, later_rate + weight * later
-        doubt = 0.0
-        for state in range(CALLED, STATES):
-            doubt += weights[state]
-        flat = min(doubt / trust, 1 / _LEAST_TRUST)
-        index = lattice.bounds[site] + row
-        _emit(lattice, index, count, first_rate / trust, later_rate / trust, flat)
+            first_rates += weight * _FIRST_RATES[state]
+            later_rates += weight * _LATER_RATES[state]
+        flat = doubt / larger(trust, spread(doubt * _LEAST_TRUST))
+        for allele in range(count):
+            slipped = first_rates * load(terms.alleles, _FIRST, allele, row)
+            slipped += later_rates * load(terms.alleles, _LATER, allele, row)
+            emission = load(terms.alleles, _CLEAN, allele, row) + slipped / trust + flat
+            store(emission, lattice.emissions, allele, first + row)

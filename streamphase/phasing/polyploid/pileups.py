@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.types import Array
-from streamphase.phasing.polyploid.lattice import EARLIER, LATER, Lattice
-from streamphase.runtime.bytewise import unsigned
-from streamphase.runtime.jit import lean_step, step, vector_step
-
-RUN = 32  # factors that can be multiplied without leaving the range of a float
+from streamphase.phasing.polyploid.lattice import EARLIER, LATER, RUN, Lattice
+from streamphase.runtime.jit import lean_step, step
+from streamphase.runtime.lanes import WIDTH, Lanes, load, product, spread, store
 
 
 class Pileup(NamedTuple):
@@ -29,66 +27,74 @@ class Pileup(NamedTuple):
 
 @step
 def new_pileup(lattice: Lattice) -> Pileup:
-    ploidy, width, depth = lattice.alleles.shape[1], lattice.emissions.shape[1], 0
+    ploidy, width, depth = lattice.alleles.shape[1], len(lattice.emissions), 0
     for site in range(len(lattice.alleles)):
         depth = max(depth, lattice.bounds[site + 1] - lattice.bounds[site])
     pileup = Pileup(
-        np.empty((ploidy + width, depth), np.float64),
-        np.empty((width, depth), np.float64),
-        np.empty(depth, np.float64),
+        np.empty((ploidy + width, depth), np.float32),
+        np.empty((width, depth), np.float32),
+        np.empty(depth, np.float32),
         np.empty(ploidy + width, np.int64),
     )
     for allele in range(width):
         pileup.alleles[ploidy + allele] = allele
-        for row in range(depth):
-            pileup.shares[ploidy + allele, row] = 0.0
+        for row in range(0, depth, WIDTH):
+            store(0.0, pileup.shares, ploidy + allele, row)
     return pileup
 
 
 @lean_step
 def gather(lattice: Lattice, site: int, pileup: Pileup) -> int:
-    """Fill the pileup with a site. Returns its depth."""
-    messages, ploidy = lattice.messages, unsigned(lattice.alleles.shape[1])
+    """Fill the pileup with a site. Returns its depth, with the blanks."""
+    messages, shares, ploidy = lattice.messages, pileup.shares, lattice.alleles.shape[1]
     first, depth = lattice.bounds[site], lattice.bounds[site + 1] - lattice.bounds[site]
     for haplotype in range(ploidy):
         pileup.alleles[haplotype] = lattice.alleles[site, haplotype]
-    for row in range(unsigned(depth)):
-        index, total = unsigned(first) + row, 0.0
+    for row in range(0, depth, WIDTH):
+        at, total = first + row, spread(0.0)
         for haplotype in range(ploidy):
-            total += messages[EARLIER, index, haplotype] * messages[LATER, index, haplotype]
+            share = load(messages, EARLIER, haplotype, at) * load(messages, LATER, haplotype, at)
+            store(share, shares, haplotype, row)
+            total += share
         scale = 1 / total
         for haplotype in range(ploidy):
-            share = messages[EARLIER, index, haplotype] * messages[LATER, index, haplotype]
-            pileup.shares[haplotype, row] = share * scale
-        for allele in range(unsigned(len(pileup.emissions))):
-            pileup.emissions[allele, row] = lattice.emissions[index, allele]
+            store(load(shares, haplotype, row) * scale, shares, haplotype, row)
+        for allele in range(len(pileup.emissions)):
+            store(load(lattice.emissions, allele, at), pileup.emissions, allele, row)
     return depth
 
 
-@vector_step
+@lean_step
 def refit(pileup: Pileup, depth: int) -> None:
     """Bring `inverse_fits` up to date with the arrangement."""
-    fits = pileup.inverse_fits
-    for row in range(depth):
-        fits[row] = 0.0
-    for haplotype in range(len(pileup.shares) - len(pileup.emissions)):
-        allele = pileup.alleles[haplotype]
-        for row in range(depth):
-            fits[row] += pileup.shares[haplotype, row] * pileup.emissions[allele, row]
-    for row in range(depth):
-        fits[row] = 1 / fits[row]
+    for row in range(0, depth, WIDTH):
+        fit = spread(0.0)
+        for haplotype in range(len(pileup.shares) - len(pileup.emissions)):
+            emission = load(pileup.emissions, pileup.alleles[haplotype], row)
+            fit += load(pileup.shares, haplotype, row) * emission
+        store(1 / fit, pileup.inverse_fits, row)
 
 
-@vector_step
+@lean_step
+def difference(values: Array, one: int, other: int, row: int) -> Lanes:
+    return load(values, one, row) - load(values, other, row)
+
+
+@lean_step
+def ratios(pileup: Pileup, one: int, other: int, row: int) -> Lanes:
+    """By how much a move would multiply the likelihoods of the observations from `row` on."""
+    moved = difference(pileup.shares, one, other, row)
+    change = difference(pileup.emissions, pileup.alleles[other], pileup.alleles[one], row)
+    return 1 + moved * change * load(pileup.inverse_fits, row)
+
+
+@lean_step
 def gain(pileup: Pileup, depth: int, one: int, other: int) -> float:
     """The log-likelihood that two haplotypes would gain by exchanging their alleles."""
-    shares, emissions = pileup.shares, pileup.emissions
-    given, taken, total = pileup.alleles[one], pileup.alleles[other], 0.0
-    for start in range(0, depth, RUN):
-        product = 1.0
-        for row in range(unsigned(start), unsigned(min(start + RUN, depth))):
-            moved = shares[one, row] - shares[other, row]
-            change = emissions[taken, row] - emissions[given, row]
-            product *= 1 + moved * change * pileup.inverse_fits[row]
-        total += math.log(product)
+    total = 0.0
+    for run in range(0, depth, RUN):
+        factors = spread(1.0)
+        for row in range(run, min(run + RUN, depth), WIDTH):
+            factors *= ratios(pileup, one, other, row)
+        total += math.log(product(factors))
     return total

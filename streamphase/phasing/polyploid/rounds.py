@@ -42,27 +42,39 @@ def new_search(block: Block, haplotypes: Array, start: int, stop: int) -> Search
     lattice, count = new_lattice(block, haplotypes), len(haplotypes)
     trust_as_usual(lattice, block.kinds, block.genotypes)
     bench = new_bench(block.genotypes, new_pileup(lattice), np.empty(count, np.bool_))
-    graph = new_graph(lattice, len(block.offsets) - 1)
+    graph = new_graph(lattice)
     return Search(lattice, bench, graph, new_clusters(count, len(graph.weights)), start, stop)
 
 
 @lean_step
-def play(search: Search, doubt: Doubt) -> tuple[float, bool]:
-    """One round. Gives the log-likelihood after its sweeps, and whether any cluster was swapped."""
-    lattice, start, stop = search.lattice, search.start, search.stop
-    for number in range(SWEEPS):
-        if not sweep(lattice, search.bench, number % 2, start, stop, DOSAGE_COST, doubt):
-            break
-    likelihood = propagate(lattice)
-    return likelihood, swap_clusters(lattice, search.graph, search.grown, start, stop)
+def play(search: Search, doubt: Doubt) -> bool:
+    """One round. Tells whether any cluster was swapped."""
+    _sweep_back_and_forth(search, doubt)
+    propagate(search.lattice)
+    return swap_clusters(search.lattice, search.graph, search.grown, search.start, search.stop)
 
 
 @lean_step
-def settle(search: Search) -> None:
-    """Go to the nearest optimum."""
+def settle(search: Search, may_swap: bool) -> None:
+    """Go to the nearest optimum. `may_swap` is false if the last round has found no swap."""
     best = -math.inf
     for _ in range(SETTLING_ROUNDS):
-        likelihood, has_swapped = play(search, NO_DOUBT)
-        if not has_swapped or likelihood < best + LEAST_GAIN:
+        if not (_sweep_back_and_forth(search, NO_DOUBT) or may_swap):
+            break
+        likelihood = propagate(search.lattice)
+        may_swap = swap_clusters(
+            search.lattice, search.graph, search.grown, search.start, search.stop
+        )
+        if not may_swap or likelihood < best + LEAST_GAIN:
             break
         best = likelihood
+
+
+@lean_step
+def _sweep_back_and_forth(search: Search, doubt: Doubt) -> bool:
+    """Tells whether any site has moved."""
+    lattice, start, stop = search.lattice, search.start, search.stop
+    for number in range(SWEEPS):
+        if not sweep(lattice, search.bench, number % 2, start, stop, DOSAGE_COST, doubt):
+            return number > 0
+    return True

@@ -19,7 +19,7 @@ from streamphase.core.types import Array, Block, Phasing
 from streamphase.options import SolverOptions
 from streamphase.phasing.polyploid import noise
 from streamphase.phasing.polyploid.annealing import anneal
-from streamphase.phasing.polyploid.lattice import EARLIER, LATER, propagate
+from streamphase.phasing.polyploid.lattice import EARLIER, LATER, propagate, walk
 from streamphase.phasing.polyploid.rounds import new_search, play, settle
 from streamphase.phasing.polyploid.swaps import swap_clusters
 from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt, sweep
@@ -73,14 +73,16 @@ def _solve(
         propagate(lattice)
     for site in range(stop):
         is_restless[site] = False
+    may_swap = True
     for round_ in range(doubting_rounds):
         for site in range(stop):
             bench.has_moved[site] = False
-        if not play(search, DOUBT)[1]:
+        may_swap = play(search, DOUBT)
+        if not may_swap:
             break
         for site in range(stop if round_ >= LATE_ROUND else 0):
             is_restless[site] |= bench.has_moved[site]
-    settle(search)
+    settle(search, may_swap)
 
     odds = np.empty((noise.pair_count(genotypes.shape[1]), stop), np.float64)
     noise.learn(lattice, noise.new_noise(kinds, genotypes, odds, graph.is_usable), bench.pileup)
@@ -88,6 +90,6 @@ def _solve(
     swap_clusters(lattice, graph, search.grown, start, stop)
 
     noise.trust_as_usual(lattice, kinds, genotypes)
-    propagate(lattice)
+    walk(lattice, signed(EARLIER), stop)
     sweep(lattice, bench, signed(LATER), start, stop, DOSAGE_COST, NO_DOUBT)
     sweep(lattice, bench, signed(EARLIER), start, stop, final_dosage_cost, NO_DOUBT)

@@ -14,25 +14,28 @@ from streamphase.core.types import Array
 from streamphase.phasing.polyploid.lattice import EARLIER, LATER, NONE, Lattice, propagate
 from streamphase.runtime.bytewise import unsigned
 from streamphase.runtime.jit import lean_step, step
+from streamphase.runtime.lanes import WIDTH, Lanes, larger, load, spread, store
 from streamphase.solvers import clusters
 from streamphase.solvers.clusters import Clusters
 
 NEGLIGIBLE = 1e-3  # nats. Most fragments are of neither haplotype, and lose less than this.
 _LEAST_RATIO = 1e-7  # of two likelihoods; below it is rounding
+_RUN = 5 * WIDTH  # so many ratios can be multiplied with 64 bits
 
 
 class Graph(NamedTuple):
     ends: Array  # (2, edges): the earlier and the later site
     weights: Array  # by edge, in nats
     is_usable: Array  # by site: whether it may be a node. All may, until told otherwise.
-    fits: Array  # by observation: its fragment's likelihood, on the scale of its messages
+    inverse_fits: Array  # by observation: one over its fragment's likelihood, by its messages
+    ratios: Array  # scratch for a run of them: what a switch before each multiplies that by
     latest: Array  # scratch by fragment
     slots: Array  # scratch by site
 
 
 @step
-def new_graph(lattice: Lattice, fragment_count: int) -> Graph:
-    size, count = len(lattice.holds), len(lattice.alleles)
+def new_graph(lattice: Lattice) -> Graph:
+    size, count = len(lattice.fragments), len(lattice.alleles)
     is_usable = np.empty(count, np.bool_)
     for site in range(count):
         is_usable[site] = True
@@ -41,7 +44,8 @@ def new_graph(lattice: Lattice, fragment_count: int) -> Graph:
         np.empty(size, np.float32),
         is_usable,
         np.empty(size, np.float32),
-        np.empty(fragment_count, np.int32),
+        np.empty(_RUN, np.float32),
+        np.empty(len(lattice.carried), np.int32),
         np.empty(count, np.int32),
     )
 
@@ -49,14 +53,20 @@ def new_graph(lattice: Lattice, fragment_count: int) -> Graph:
 @lean_step
 def prepare(lattice: Lattice, graph: Graph) -> None:
     """Work out what all pairs share. The messages must be up to date."""
-    messages, alleles = lattice.messages, lattice.alleles
-    for site in range(len(alleles)):
-        for index in range(unsigned(lattice.bounds[site]), unsigned(lattice.bounds[site + 1])):
-            fit = 0.0
-            for haplotype in range(alleles.shape[1]):
-                share = messages[EARLIER, index, haplotype] * messages[LATER, index, haplotype]
-                fit += share * lattice.emissions[index, unsigned(alleles[site, haplotype])]
-            graph.fits[index] = fit
+    for site in range(len(lattice.alleles)):
+        for at in range(lattice.bounds[site], lattice.bounds[site + 1], WIDTH):
+            fit = spread(0.0)
+            for haplotype in range(lattice.alleles.shape[1]):
+                earlier = load(lattice.messages, EARLIER, haplotype, at)
+                fit += earlier * _onward(lattice, site, haplotype, at)
+            store(1 / fit, graph.inverse_fits, at)
+
+
+@lean_step
+def _onward(lattice: Lattice, site: int, haplotype: int, at: int) -> Lanes:
+    """The likelihoods of some observations and of all that follows each, on one haplotype."""
+    emission = load(lattice.emissions, lattice.alleles[site, haplotype], at)
+    return emission * load(lattice.messages, LATER, haplotype, at)
 
 
 @lean_step
@@ -73,26 +83,42 @@ def link(lattice: Lattice, one: int, other: int, graph: Graph) -> int:
     for site in range(len(lattice.alleles)):
         graph.slots[site] = NONE
         if is_node(lattice, one, other, graph, site):
-            size = _link_site(lattice, site, one, other, graph, size)
+            first_edge, end = size, lattice.bounds[site + 1]
+            for start in range(lattice.bounds[site], end, _RUN):
+                stop = min(start + _RUN, end)
+                _weigh_switches(lattice, site, one, other, start, stop, graph)
+                size = _add_edges(lattice.fragments[start:stop], site, graph, first_edge, size)
     return size
 
 
 @lean_step
-def _link_site(lattice: Lattice, site: int, one: int, other: int, graph: Graph, size: int) -> int:
-    earlier, later, first_edge = lattice.messages[EARLIER], lattice.messages[LATER], size
-    own, others = unsigned(lattice.alleles[site, one]), unsigned(lattice.alleles[site, other])
-    for index in range(unsigned(lattice.bounds[site]), unsigned(lattice.bounds[site + 1])):
-        fragment = unsigned(lattice.fragments[index])
-        previous, graph.latest[fragment] = graph.latest[fragment], site
-        onward = later[index, one] * lattice.emissions[index, own]
-        onward -= later[index, other] * lattice.emissions[index, others]
-        lost = (earlier[index, one] - earlier[index, other]) * onward / graph.fits[index]
-        if abs(lost) > NEGLIGIBLE and previous != NONE:
+def _weigh_switches(
+    lattice: Lattice, site: int, one: int, other: int, start: int, stop: int, graph: Graph
+) -> None:
+    """Fill in the ratios for some of a site's observations."""
+    messages = lattice.messages
+    for at in range(start, stop, WIDTH):
+        lead = load(messages, EARLIER, one, at) - load(messages, EARLIER, other, at)
+        onward = _onward(lattice, site, one, at) - _onward(lattice, site, other, at)
+        ratios = 1 - lead * onward * load(graph.inverse_fits, at)
+        store(larger(ratios, spread(_LEAST_RATIO)), graph.ratios, at - start)
+
+
+@lean_step
+def _add_edges(fragments: Array, site: int, graph: Graph, first_edge: int, size: int) -> int:
+    """Long reads mostly come from the same site, and those in a row need only one logarithm."""
+    row = 0
+    while row < len(fragments):
+        previous, ratio = graph.latest[unsigned(fragments[unsigned(row)])], 1.0
+        while row < len(fragments) and graph.latest[unsigned(fragments[unsigned(row)])] == previous:
+            graph.latest[unsigned(fragments[unsigned(row)])] = site
+            row, ratio = row + 1, ratio * graph.ratios[unsigned(row)]
+        if abs(ratio - 1) > NEGLIGIBLE and previous != NONE:
             if graph.slots[previous] < first_edge:
                 graph.ends[EARLIER, size], graph.ends[LATER, size] = previous, site
                 graph.slots[previous], graph.weights[size] = size, 0.0
                 size += 1
-            graph.weights[graph.slots[previous]] -= math.log(max(1.0 - lost, _LEAST_RATIO))
+            graph.weights[graph.slots[previous]] -= math.log(ratio)
     return size
 
 

@@ -12,9 +12,18 @@ import numpy as np
 
 from streamphase.core.types import Array
 from streamphase.phasing.polyploid import pileups
-from streamphase.phasing.polyploid.lattice import EARLIER, Lattice, send, send_through
+from streamphase.phasing.polyploid.lattice import (
+    EARLIER,
+    Lattice,
+    receive,
+    send,
+    send_through,
+    walk,
+)
 from streamphase.phasing.polyploid.pileups import Pileup
-from streamphase.runtime.jit import lean_step, step, vector_step
+from streamphase.runtime.bytewise import signed
+from streamphase.runtime.jit import lean_step, step
+from streamphase.runtime.lanes import WIDTH, load, store
 
 DOSAGE_COST = 5.5  # nats; about one call in a hundred has a given haplotype's allele wrong
 LEAST_GAIN = 1e-3  # nats; below this is rounding
@@ -38,8 +47,7 @@ class Bench(NamedTuple):
     pileup: Pileup
     surplus: Array  # by allele: its copies in the arrangement, less those in the genotype
     gains: Array  # (ploidy + alleles, ploidy): of each move
-    blend: Array  # (depth, ploidy): emissions by haplotype
-    shifts: Array  # (ploidy + alleles, depth): what the rivals add to those
+    blend: Array  # (ploidy + alleles, depth): emissions by haplotype
     totals: Array  # (depth,): the weight of all that is blended
     haplotypes: Array  # the numbers 0 to ploidy - 1
     has_moved: Array  # by site: sweeps set it, and never clear it
@@ -56,9 +64,8 @@ def new_bench(genotypes: Array, pileup: Pileup, has_moved: Array) -> Bench:
         pileup,
         np.empty(width, np.int64),
         np.empty((ploidy + width, ploidy), np.float64),
-        np.empty((depth, ploidy), np.float32),
-        np.empty((ploidy + width, depth), np.float64),
-        np.empty(depth, np.float64),
+        np.empty((ploidy + width, depth), np.float32),
+        np.empty(depth, np.float32),
         haplotypes,
         has_moved,
     )
@@ -79,15 +86,17 @@ def sweep(
     Each allele that departs from the genotype costs `dosage_cost` nats.
     """
     moves = 0
+    walk(lattice, side, start if side == EARLIER else len(lattice.alleles) - stop)
     for steps in range(stop - start):
         site = start + steps if side == EARLIER else stop - 1 - steps
+        receive(lattice, site, side)
         depth = pileups.gather(lattice, site, bench.pileup)
         while _make_best_move(bench, site, depth, dosage_cost):
             moves, bench.has_moved[site] = moves + 1, True
         for haplotype in range(len(bench.haplotypes)):
             lattice.alleles[site, haplotype] = bench.pileup.alleles[haplotype]
         if doubt.factor > 0 and _blend_rivals(bench, site, depth, doubt):
-            send_through(lattice, site, side, bench.blend, bench.haplotypes)
+            send_through(lattice, site, side, bench.blend, signed(0), bench.haplotypes)
         else:
             send(lattice, site, side)
     return moves
@@ -133,30 +142,32 @@ def _blend_rivals(bench: Bench, site: int, depth: int, doubt: Doubt) -> bool:
                 _add_rival(bench, depth, one, other, weight)
                 blended = True
     for haplotype in range(ploidy if blended else 0):
-        for row in range(depth):
-            shift = bench.shifts[haplotype, row] / bench.totals[row]
-            bench.blend[row, haplotype] = pileup.emissions[pileup.alleles[haplotype], row] + shift
+        for row in range(0, depth, WIDTH):
+            shift = load(bench.blend, haplotype, row) / load(bench.totals, row)
+            own = load(pileup.emissions, pileup.alleles[haplotype], row)
+            store(own + shift, bench.blend, haplotype, row)
     return blended
 
 
 @lean_step
 def _clear_blend(bench: Bench, depth: int) -> None:
-    for row in range(depth):
-        bench.totals[row] = 1.0
-    for haplotype in range(len(bench.shifts)):
-        for row in range(depth):
-            bench.shifts[haplotype, row] = 0.0
+    for row in range(0, depth, WIDTH):
+        store(1.0, bench.totals, row)
+        for haplotype in range(len(bench.blend)):
+            store(0.0, bench.blend, haplotype, row)
 
 
-@vector_step
+@lean_step
 def _add_rival(bench: Bench, depth: int, one: int, other: int, weight: float) -> None:
-    """Each observation hears the weight that the site's other observations give the rival."""
-    pileup = bench.pileup
+    """Each observation hears the weight that the site's other observations give the rival.
+
+    Until all are added, the blend has only the weighted changes that they make to the emissions.
+    """
+    pileup, blend = bench.pileup, bench.blend
     given, taken = pileup.alleles[one], pileup.alleles[other]
-    for row in range(depth):
-        moved = pileup.shares[one, row] - pileup.shares[other, row]
-        change = pileup.emissions[taken, row] - pileup.emissions[given, row]
-        heard = weight / (1 + moved * change * pileup.inverse_fits[row])
-        bench.totals[row] += heard
-        bench.shifts[other, row] -= heard * change
-        bench.shifts[one, row] += heard * change
+    for row in range(0, depth, WIDTH):
+        heard = weight / pileups.ratios(pileup, one, other, row)
+        shift = heard * pileups.difference(pileup.emissions, taken, given, row)
+        store(load(bench.totals, row) + heard, bench.totals, row)
+        store(load(blend, other, row) - shift, blend, other, row)
+        store(load(blend, one, row) + shift, blend, one, row)

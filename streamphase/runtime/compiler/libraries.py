@@ -14,6 +14,9 @@ _ENVIRONMENT, _ENTRY = "_ZN08NumbaEnv", "_ZN7cpython"
 
 
 class _Library(codegen.JITCodeLibrary):
+    _final_module: Any
+    _linking_libraries: list[Any]
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 

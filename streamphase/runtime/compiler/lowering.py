@@ -1,4 +1,4 @@
-"""From typed Python to LLVM's code, of which there is less for a function that counts no references.
+"""From typed Python to LLVM's code, with less of it for a function that counts no references.
 
 numba gives each variable a place on the stack, and clears that after its last use. For a tuple of
 arrays that is hundreds of instructions at each use, which LLVM then takes long to remove.
