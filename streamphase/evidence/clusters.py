@@ -20,7 +20,7 @@ from streamphase.evidence.error_model import SHORT_READ
 from streamphase.evidence.graph_alignment import GAP_COUNTER, NEVER, PER_NAT, Costs, Graph, Shape
 from streamphase.runtime.bytewise import SAME_AS_REFERENCE, copy_bytes, signed
 from streamphase.runtime.jit import lean_kernel, lean_step
-from streamphase.runtime.lanes import WIDTH
+from streamphase.runtime.lanes import in_whole_lanes
 
 FLANK = (
     12  # bases on each side of all that a knot holds; things nearer than two flanks are one knot
@@ -237,8 +237,7 @@ def _untangle(
     for segment in read.segments[left : right + 1]:
         diagonal = segment["query"] - query - (segment["start"] - start)
         lowest, highest = min(lowest, diagonal), max(highest, diagonal)
-    needed = highest - lowest + 1 + 2 * min(SLACK + knot["size"], MOST_SLACK)
-    diagonals = (needed + WIDTH - 1) // WIDTH * WIDTH
+    diagonals = in_whole_lanes(highest - lowest + 1 + 2 * min(SLACK + knot["size"], MOST_SLACK))
     shape = Shape(
         other["query"] + end - other["start"] - query,
         end - start,

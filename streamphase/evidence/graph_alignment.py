@@ -130,20 +130,25 @@ def fits(shape: Shape) -> bool:
 
 @lean_step
 def align(graph: Graph, shape: Shape, texts: Array, costs: Costs) -> int:
-    """Fill in the detours' scores, and return the best of all."""
+    """Fill in the detours' scores, and return the best of all. There must be a detour.
+
+    The two walks meet only where detours start, so neither goes beyond the last such node.
+    """
     _sort(graph.detours, shape.detours, graph.orders)
+    first, last = graph.orders[0, 0], graph.orders[0, shape.detours - 1]
     for is_mirrored in (False, True):
         _score_rows(graph, shape.bases, costs, is_mirrored)
-        lowest = shape.lowest
+        lowest, stop = shape.lowest, graph.detours[last]["start"]
         if is_mirrored:
             lowest = shape.bases - shape.reference - (shape.lowest + shape.diagonals - 1)
-        _walk(graph, shape, lowest, texts, is_mirrored)
-    return signed(graph.front[_BEST, shape.bases - shape.reference - lowest])
+            stop = 2 * shape.reference + 1 - graph.detours[first]["start"]
+        _walk(graph, shape, lowest, stop, texts, is_mirrored)
+    return best_without(graph, shape.detours, first, signed(0), signed(0))
 
 
 @lean_step
 def best_without(graph: Graph, count: int, detour: int, first: int, last: int) -> int:
-    """The best score that takes no allele of the rows first:last, one of which is the detour."""
+    """The best score that takes no allele of the rows first:last: those of the detour, or none."""
     node, best = graph.detours[detour]["start"], graph.detours[detour]["passed"]
     for other in graph.detours[:count]:
         if other["start"] <= node < other["end"] and not first <= other["allele"] < last:
@@ -196,9 +201,11 @@ def _score_rows(graph: Graph, count: int, costs: Costs, is_mirrored: bool) -> No
 
 
 @lean_step
-def _walk(graph: Graph, shape: Shape, lowest: int, texts: Array, is_mirrored: bool) -> None:
+def _walk(
+    graph: Graph, shape: Shape, lowest: int, stop: int, texts: Array, is_mirrored: bool
+) -> None:
     """The first walk stores the front that enters each detour, and the second one meets it."""
-    width, stride, last_node = shape.diagonals, shape.diagonals + WIDTH, 2 * shape.reference + 1
+    width, stride = shape.diagonals, shape.diagonals + WIDTH
     best, deleting = graph.front[_BEST], graph.front[_DELETING]
     for place in range(0, stride, WIDTH):
         store(NEVER, best, place)
@@ -209,7 +216,7 @@ def _walk(graph: Graph, shape: Shape, lowest: int, texts: Array, is_mirrored: bo
     started = ended = 0
     entered, next_start = _detour_at(graph, shape, started, False, is_mirrored)
     left, next_end = _detour_at(graph, shape, ended, True, is_mirrored)
-    for node in range(last_node + 1):
+    for node in range(stop + 1):
         offset, arriving = lowest + (node >> 1), ended
         while next_end == node:
             if is_mirrored:
@@ -230,7 +237,7 @@ def _walk(graph: Graph, shape: Shape, lowest: int, texts: Array, is_mirrored: bo
             _take_detour(graph, shape, entered, offset, texts, is_mirrored)
             started += 1
             entered, next_start = _detour_at(graph, shape, started, False, is_mirrored)
-        if node & 1 and node < last_node:
+        if node & 1 and node < stop:
             base = graph.reference[shape.reference - 1 - node // 2 if is_mirrored else node // 2]
             _step(best, deleting, graph.rows, _LETTER_OF[base], offset + 1, shape)
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from streamphase.core.types import Array, Block
 from streamphase.phasing.pileups import Pileups, log_beta
-from streamphase.runtime.bytewise import unsigned
+from streamphase.runtime.bytewise import signed, unsigned
 from streamphase.runtime.jit import lean_kernel, lean_step
+from streamphase.runtime.lanes import WIDTH, in_whole_lanes, load, spread, store
 
 NO_GROUP = -1
 MISREAD = 0.04  # the chance that a sure observation is on the wrong side of its group
@@ -20,8 +21,8 @@ LEAST_SIDE = 2  # reads on each side of a group that a site must share with it
 LENIENCY = 1.5  # nats by which a side may look mixed rather than pure, since most sites do follow
 OPEN_PER_HAPLOTYPE = 4  # groups that can be joined at a time; the stalest makes way
 
-_OPEN = np.dtype([("group", "i8"), ("size", "i8"), ("latest", "i8"), ("reach", "i8")])
-_SIDE = np.dtype([("group", "i4"), ("votes", "i4")])
+_OPEN = np.dtype([("size", "i8"), ("latest", "i8"), ("reach", "i8")])
+_PLUS, _PLUS_SECOND, _MINUS, _MINUS_SECOND = range(4)
 
 
 class Groups(NamedTuple):
@@ -31,6 +32,16 @@ class Groups(NamedTuple):
     is_idle: Array  # the reads of both sides of a group show it, and all show one allele
 
 
+class _Places(NamedTuple):
+    """For the open groups. All but the first are int32, by place along their last axis."""
+
+    opened: Array  # _OPEN
+    groups: Array
+    votes: Array  # by fragment: the sum of the alleles that it shows,
+    voted_in: Array  # and the group that this is for, which may have made way since
+    counts: Array  # of a site's reads on either side, and of those that have the second allele
+
+
 def find_groups(block: Block, pileups: Pileups, used: Array, roots: Array, is_own: Array) -> Groups:
     """Among some sites, given block by block, and by the fragments that are the sample's own.
 
@@ -38,9 +49,12 @@ def find_groups(block: Block, pileups: Pileups, used: Array, roots: Array, is_ow
     """
     count, places = block.site_count, OPEN_PER_HAPLOTYPE * block.ploidy
     groups = Groups(np.full(count, NO_GROUP), np.zeros(count, np.bool_))
-    opened, sides = np.zeros(places, _OPEN), np.zeros((block.fragment_count, places), _SIDE)
+    opened, columns = np.zeros(places, _OPEN), in_whole_lanes(places)
     opened["reach"], last_sites = -1, block.sites[block.offsets[1:] - 1]
-    _find(pileups, used, roots, is_own, last_sites, opened, sides, groups)
+    votes, voted_in = np.zeros((2, block.fragment_count, columns), np.int32)
+    names, counts = np.zeros(columns, np.int32), np.empty((4, columns), np.int32)
+    room = _Places(opened, names, votes, voted_in, counts)
+    _find(pileups, used, roots, is_own, last_sites, room, groups)
     return groups
 
 
@@ -51,21 +65,22 @@ def _find(
     roots: Array,
     is_own: Array,
     last_sites: Array,
-    opened: Array,
-    sides: Array,
+    places: _Places,
     groups: Groups,
 ) -> None:
     """Each site in turn joins the open group that it follows best, or opens one."""
+    opened = places.opened
     for turn in range(len(used)):
         site = used[turn]
         if turn and roots[site] != roots[used[turn - 1]]:
             for place in range(len(opened)):
                 opened[place]["reach"] = -1
         entries = pileups.entries[pileups.bounds[site] : pileups.bounds[site + 1]]
+        _count_sides(entries, places)
         chosen, best = -1, 0
         for place in range(len(opened)):
             if opened[place]["reach"] >= site:
-                lead, is_idle = _compare(entries, sides, place, opened[place]["group"])
+                lead, is_idle = _compare(places.counts, place)
                 groups.is_idle[site] |= is_idle and opened[place]["size"] > 1
                 if lead > best:
                     chosen, best = place, lead
@@ -73,31 +88,43 @@ def _find(
             if not _has_both_alleles(entries, is_own):
                 continue
             chosen = _stalest(opened, site, turn)
-            opened[chosen]["group"], opened[chosen]["size"], opened[chosen]["reach"] = site, 0, 0
-        group = opened[chosen]
-        groups.labels[site], groups.is_idle[site] = group["group"], False
+            places.groups[chosen], opened[chosen]["size"], opened[chosen]["reach"] = site, 0, 0
+        group, name = opened[chosen], places.groups[chosen]
+        groups.labels[site], groups.is_idle[site] = name, False
         group["size"], group["latest"] = group["size"] + 1, turn
         for entry in entries:
             fragment = unsigned(entry["fragment"])
             if entry["shown"] and is_own[fragment]:
-                side = sides[fragment, chosen]
-                votes = side["votes"] if side["group"] == group["group"] else 0
-                side["group"], side["votes"] = group["group"], votes + entry["shown"]
+                places.votes[fragment, chosen] *= places.voted_in[fragment, chosen] == name
+                places.votes[fragment, chosen] += entry["shown"]
+                places.voted_in[fragment, chosen] = name
                 group["reach"] = max(group["reach"], last_sites[fragment])
 
 
 @lean_step
-def _compare(entries: Array, sides: Array, place: int, group: int) -> tuple[int, bool]:
+def _count_sides(entries: Array, places: _Places) -> None:
+    for at in range(0, len(places.groups), WIDTH):
+        plus = minus = plus_second = minus_second = spread(0)
+        for entry in entries:
+            fragment, is_second = entry["fragment"], signed(entry["shown"] > 0)
+            is_current = load(places.voted_in, fragment, at) == load(places.groups, at)
+            votes = load(places.votes, fragment, at) * is_current * abs(entry["shown"])
+            plus, plus_second = plus + (votes > 0), plus_second + (votes > 0) * is_second
+            minus, minus_second = minus + (votes < 0), minus_second + (votes < 0) * is_second
+        store(plus, places.counts, _PLUS, at)
+        store(plus_second, places.counts, _PLUS_SECOND, at)
+        store(minus, places.counts, _MINUS, at)
+        store(minus_second, places.counts, _MINUS_SECOND, at)
+
+
+@lean_step
+def _compare(counts: Array, place: int) -> tuple[int, bool]:
     """The reads that agree with a group less those that do not, or 0 if the site does not follow.
 
     Also tells whether the site is idle.
     """
-    plus = minus = plus_second = minus_second = 0
-    for entry in entries:
-        side = sides[unsigned(entry["fragment"]), place]
-        votes = side["votes"] * (side["group"] == group) * (entry["shown"] != 0)
-        plus, plus_second = plus + (votes > 0), plus_second + (votes > 0) * (entry["shown"] > 0)
-        minus, minus_second = minus + (votes < 0), minus_second + (votes < 0) * (entry["shown"] > 0)
+    plus, plus_second = signed(counts[_PLUS, place]), signed(counts[_PLUS_SECOND, place])
+    minus, minus_second = signed(counts[_MINUS, place]), signed(counts[_MINUS_SECOND, place])
     if min(plus, minus) < LEAST_SIDE:
         return 0, False
     one, other = pure_allele(plus, plus_second), pure_allele(minus, minus_second)

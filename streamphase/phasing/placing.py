@@ -13,7 +13,7 @@ from streamphase.core.parameters import FALSE_CALL
 from streamphase.core.phred import phred
 from streamphase.core.types import MAX_QUALITY, Array, Block, Outcome, Row, ScoredPhase
 from streamphase.phasing.pileups import Pileups
-from streamphase.runtime.bytewise import signed
+from streamphase.runtime.bytewise import signed, unsigned
 from streamphase.runtime.jit import lean_kernel, lean_step
 from streamphase.runtime.ragged import offsets_of, ranges
 
@@ -150,17 +150,28 @@ def _pass_along(
     """What a fragment's anchors from `start` on say of its haplotype at the target."""
     for haplotype in range(len(message)):
         message[haplotype] = 1 / len(message)
-    step = 1 if start < target else -1
+    step, hold = 1 if start < target else -1, 1.0
     for cell in range(start, target, step):
-        site, total = block.sites[cell], 0.0
-        for haplotype in range(len(message)):
-            if anchors.labels[site] == label:
-                score = block.scores[cell, anchors.haplotypes[site, haplotype]]
-                message[haplotype] *= (1 - STRAY) * math.exp(score) + STRAY
-            total += message[haplotype]
-        hold = max(1 - 2 * block.breaks[max(cell, cell + step)], 0.0)
-        for haplotype in range(len(message)):
-            message[haplotype] = hold * message[haplotype] / total + (1 - hold) / len(message)
+        site = unsigned(block.sites[unsigned(cell)])
+        if anchors.labels[site] == label:
+            _fade(message, hold)
+            for haplotype in range(len(message)):
+                score = block.scores[unsigned(cell), anchors.haplotypes[site, haplotype]]
+                message[haplotype] *= (1 - STRAY) * math.exp(score) + STRAY if score else 1.0
+            hold = 1.0
+        hold *= max(1 - 2 * block.breaks[unsigned(max(cell, cell + step))], 0.0)
+    _fade(message, hold)
+
+
+@lean_step
+def _fade(message: Array, hold: float) -> None:
+    """Scale it to a sum of 1, and carry it across links that hold with this chance."""
+    total = 0.0
+    for chance in message:
+        total += chance
+    scale, floor = hold / total, (1 - hold) / len(message)
+    for haplotype in range(len(message)):
+        message[haplotype] = message[haplotype] * scale + floor
 
 
 @lean_kernel

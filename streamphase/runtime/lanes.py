@@ -1,10 +1,11 @@
 """Eight 32-bit numbers that one instruction works on, for loops that LLVM vectorises badly or not.
 
-Lanes hold integers or floats. They take `+`, `-` and `*` with other lanes or with a number, and
-floats take `/` too. All of this exists only inside kernels. LLVM turns it into whatever the CPU
-has, and the results are the same on any.
+Lanes hold integers or floats. They take `+`, `-` and `*` with other lanes or with a number.
+Floats take `/` too, and integers take `==`, `<` and `>`, which give 0 or 1. All of this exists only
+inside kernels. LLVM turns it into whatever the CPU has, and the results are the same on any.
 """
 
+import functools
 import itertools
 import operator
 from collections.abc import Callable, Sequence
@@ -12,10 +13,16 @@ from typing import Any
 
 from llvmlite import ir
 
-from streamphase.runtime.jit import cgutils, extending, intrinsic, types
+from streamphase.runtime.jit import cgutils, extending, intrinsic, lean_step, types
 
 WIDTH = 8
 Lanes = Any
+
+
+@lean_step
+def in_whole_lanes(count: int) -> int:
+    """The count, rounded up to a multiple of WIDTH."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
 class _Lanes(types.Type):
@@ -44,28 +51,38 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, wanted: _Lanes)
     return _shuffle(builder, first, first, [0] * WIDTH)
 
 
-def _define(operations: Sequence[Any], of_integers: str, of_floats: str) -> None:
-    """An operator and its in-place form, by the names of LLVM's instructions."""
-
+def _define(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
     def result_of(one: Any, other: Any) -> _Lanes | None:
         kinds = {kind for kind in (one, other) if not isinstance(kind, types.Number)}
-        return next(iter(kinds)) if [type(kind) for kind in kinds] == [_Lanes] else None
+        return kinds.pop() if [type(kind) for kind in kinds] == [_Lanes] else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result, pairs = signature.return_type, zip(values, signature.args, strict=True)
-        instruction = getattr(builder, of_floats if result.number == types.float32 else of_integers)
-        return instruction(*(_as_lanes(context, builder, *pair, result) for pair in pairs))
+        return instruction(builder, *(_as_lanes(context, builder, *pair, result) for pair in pairs))
 
-    for operation in operations:
-        extending.type_callable(operation)(lambda _context: result_of)
-        for operands in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
-            extending.lower_builtin(operation, *operands)(generate)
+    extending.type_callable(operation)(lambda _context: result_of)
+    for operands in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        extending.lower_builtin(operation, *operands)(generate)
 
 
-_define((operator.add, operator.iadd), "add", "fadd")
-_define((operator.sub, operator.isub), "sub", "fsub")
-_define((operator.mul, operator.imul), "mul", "fmul")
-_define((operator.truediv, operator.itruediv), "sdiv", "fdiv")
+def _has_floats(lanes: Any) -> bool:
+    return isinstance(lanes.type.element, ir.FloatType)
+
+
+def _calculate(name: str, builder: Any, one: Any, other: Any) -> Any:
+    return getattr(builder, f"f{name}" if _has_floats(one) else name)(one, other)
+
+
+def _compare(symbol: str, builder: Any, one: Any, other: Any) -> Any:
+    return builder.zext(builder.icmp_signed(symbol, one, other), one.type)
+
+
+for _name in ("add", "sub", "mul"):
+    _define(getattr(operator, _name), functools.partial(_calculate, _name))
+    _define(getattr(operator, f"i{_name}"), functools.partial(_calculate, _name))
+_define(operator.truediv, functools.partial(_calculate, "div"))
+for _operation, _symbol in ((operator.eq, "=="), (operator.lt, "<"), (operator.gt, ">")):
+    _define(_operation, functools.partial(_compare, _symbol))
 
 
 def _plainly(generate: Callable[..., Any]) -> Callable[..., Any]:
@@ -125,8 +142,7 @@ def spread(_context: Any, number: Any) -> Any:
 
 
 def _larger(builder: Any, one: Any, other: Any) -> Any:
-    is_float = isinstance(one.type.element, ir.FloatType)
-    compare = builder.fcmp_ordered if is_float else builder.icmp_signed
+    compare = builder.fcmp_ordered if _has_floats(one) else builder.icmp_signed
     return builder.select(compare(">", one, other), one, other)
 
 

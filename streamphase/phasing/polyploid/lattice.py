@@ -18,7 +18,7 @@ import numpy as np
 from streamphase.core.types import Array, Block
 from streamphase.runtime.bytewise import unsigned
 from streamphase.runtime.jit import lean_step, step
-from streamphase.runtime.lanes import WIDTH, load, product, spread, store, transpose
+from streamphase.runtime.lanes import WIDTH, in_whole_lanes, load, product, spread, store, transpose
 
 EARLIER, LATER = 0, 1  # the sides of an observation
 NONE = -1
@@ -69,7 +69,7 @@ def _lay_out(sites: Array, bounds: Array) -> int:
     for site in sites:
         bounds[unsigned(site + 1)] += 1
     for site in range(1, len(bounds)):
-        bounds[site] = bounds[site - 1] + (bounds[site] + WIDTH - 1) // WIDTH * WIDTH
+        bounds[site] = bounds[site - 1] + in_whole_lanes(bounds[site])
     return bounds[-1]
 
 
