@@ -97,7 +97,7 @@ def test_every_allele_gets_the_best_path_with_it_and_without_it(seed):
     for number, (start, end, bases) in enumerate(edits):
         graph.detours[number] = start, end, len(texts), len(bases), number, 0, 0
         texts += bases
-    shape = Shape(len(piece), len(reference), len(edits), lowest=-60, diagonals=121)
+    shape = Shape(len(piece), len(reference), len(edits), lowest=-60, diagonals=120)
     best = compiled(graph, shape, np.array([*texts, 0], np.uint8), costs)
 
     scores = {taken: plain_score(piece, path, costs) for taken, path in paths.items()}

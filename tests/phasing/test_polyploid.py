@@ -15,6 +15,7 @@ from streamphase.phasing.polyploid import annealing, noise, pileups, swaps
 from streamphase.phasing.polyploid.confidence import weigh_rivals
 from streamphase.phasing.polyploid.lattice import new_lattice, propagate
 from streamphase.phasing.solving import solve_block
+from streamphase.runtime.jit import kernel
 from streamphase.simulate.design import Design
 from streamphase.simulate.matrices import simulate_matrix
 from streamphase.solvers import clusters
@@ -48,11 +49,30 @@ def swapped(haplotypes, sites, one, other):
     return result
 
 
+@kernel
 def plain_lattice(block, haplotypes):
-    """The steps run as Python here."""
+    """With the scores taken at their word, and its log-likelihood."""
     lattice = new_lattice(block, haplotypes)
-    lattice.emissions[:] = lattice.likelihoods
+    for allele in range(len(lattice.emissions)):
+        for index in range(len(lattice.fragments)):
+            lattice.emissions[allele, index] = lattice.likelihoods[allele, index]
     return lattice, propagate(lattice)
+
+
+@kernel
+def gain_of_move(lattice, site, one, other):
+    pileup = pileups.new_pileup(lattice)
+    depth = pileups.gather(lattice, site, pileup)
+    pileups.refit(pileup, depth)
+    return pileups.gain(pileup, depth, one, other)
+
+
+@kernel
+def graph_of(lattice, one, other):
+    """And the count of its edges."""
+    graph = swaps.new_graph(lattice)
+    swaps.prepare(lattice, graph)
+    return graph, swaps.link(lattice, one, other, graph)
 
 
 def copies(truth, spans, count=4):
@@ -89,34 +109,32 @@ def phase_on(fragments, genotypes, options=OPTIONS):
     return solve_block(block_of(fragments, genotypes, error=0.01), options)[1]
 
 
+@pytest.mark.parametrize("fragments", [3, 25, 400])
 @pytest.mark.parametrize("ploidy", [3, 5, 8])
-def test_messages_give_the_likelihood(ploidy):
-    block, truth = sampled(ploidy, 7, 25, ploidy=ploidy)
+def test_messages_give_the_likelihood(ploidy, fragments):
+    block, truth = sampled(ploidy, 7, fragments, ploidy=ploidy)
     assert plain_lattice(block, truth)[1] == pytest.approx(plain_likelihood(block, truth), abs=1e-3)
 
 
-def test_a_move_gains_what_the_likelihood_does():
-    block, truth = sampled(1, 6, 30, ploidy=4)
+@pytest.mark.parametrize("fragments", [30, 400])
+def test_a_move_gains_what_the_likelihood_does(fragments):
+    block, truth = sampled(1, 6, fragments, ploidy=4)
     lattice, before = plain_lattice(block, truth)
-    pileup = pileups.new_pileup(lattice)
-    depth = pileups.gather(lattice, 3, pileup)
-    pileups.refit(pileup, depth)
     for other, one in itertools.combinations(range(4), 2):
         after = plain_likelihood(block, swapped(truth, 3, one, other))
-        assert pileups.gain(pileup, depth, one, other) == pytest.approx(after - before, abs=1e-3)
+        assert gain_of_move(lattice, 3, one, other) == pytest.approx(after - before, abs=1e-3)
     changed = truth.copy()
     changed[3, 0] ^= 1
-    gain = pileups.gain(pileup, depth, 4 + changed[3, 0], 0)
+    gain = gain_of_move(lattice, 3, 4 + changed[3, 0], 0)
     assert gain == pytest.approx(plain_likelihood(block, changed) - before, abs=1e-3)
 
 
-def test_the_edges_over_a_gap_weigh_what_a_switch_loses():
-    block, truth = sampled(2, 9, 40, ploidy=4, length=5)
+@pytest.mark.parametrize("fragments", [40, 400])
+def test_the_edges_over_a_gap_weigh_what_a_switch_loses(fragments):
+    block, truth = sampled(2, 9, fragments, ploidy=4, length=5)
     lattice, before = plain_lattice(block, truth)
-    graph = swaps.new_graph(lattice, block.fragment_count)
-    swaps.prepare(lattice, graph)
     for other, one in itertools.combinations(range(4), 2):
-        size = swaps.link(lattice, one, other, graph)
+        graph, size = graph_of(lattice, one, other)
         (firsts, lasts), weights = graph.ends[:, :size], graph.weights[:size]
         for site in range(1, 9):
             after = plain_likelihood(block, swapped(truth, slice(site, None), one, other))
@@ -127,10 +145,8 @@ def test_the_edges_over_a_gap_weigh_what_a_switch_loses():
 def test_a_cluster_loses_the_weight_of_its_border():
     block, truth = simulated(80, ploidy=3, depth=15)
     lattice, _ = plain_lattice(block, truth)
-    graph = swaps.new_graph(lattice, block.fragment_count)
-    swaps.prepare(lattice, graph)
-    left = size = swaps.link(lattice, 1, 0, graph)
-    grown, rounds = clusters.new_clusters(block.site_count, size), 0
+    graph, size = graph_of(lattice, 1, 0)
+    grown, left, rounds = clusters.new_clusters(block.site_count, size), size, 0
     clusters.plant(graph.ends, graph.weights, size, grown)
     while left:
         clusters.survey(grown, left)
@@ -168,6 +184,20 @@ def test_the_odds_of_a_swap_are_those_of_the_likelihood():
         else:
             gain = plain_likelihood(block, swapped(truth, site, one, other)) - before
             assert np.log(stated) == pytest.approx(gain, rel=0.15, abs=0.2)
+
+
+@pytest.mark.parametrize("ploidy", [3, 8])
+def test_the_surest_reads_at_the_greatest_depth_keep_the_odds_in_range(ploidy):
+    """One site has an allele for each haplotype, and all its reads contradict the phasing."""
+    truth = np.tile(np.arange(ploidy, dtype=np.int8), (5, 1))
+    block = block_of(copies(truth, [range(5)], count=100), truth, error=1e-12)
+    rotated = truth.copy()
+    rotated[2] = np.roll(truth[2], 1)
+    rivals = weigh_rivals(block, rotated, OPTIONS.min_jq)
+    assert np.isfinite(rivals.swap_odds).all()
+    assert np.isfinite(rivals.losses).all()
+    assert rivals.swap_odds[:, 2].max() > 1e20 > 1e-20 > rivals.swap_odds[:, [0, 1, 3, 4]].max()
+    assert same_phase(solve(block, SolverOptions(), rotated).haplotypes, truth)
 
 
 @pytest.mark.parametrize(("ploidy", "alleles"), [(3, 2), (3, 3), (4, 4), (6, 2), (8, 3)])

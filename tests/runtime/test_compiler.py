@@ -1,9 +1,11 @@
 """Our way of compiling gives what numba's gives, and leaves its other users alone."""
 
 import gc
+import itertools
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from streamphase.core.observations import Observations
 from streamphase.runtime import jit
@@ -28,6 +30,38 @@ def test_a_kernel_and_a_plain_numba_function_share_a_step():
     rows.scores[:] = 1.5
     ours = jit.numba.njit(pipeline_class=jit.KernelCompiler)(_twice)
     assert ours(rows) == jit.numba.njit(_twice)(rows) == _twice(rows) == 24
+    assert gc.isenabled()
+
+
+@jit.lean_step
+def _first_over(values, bar):
+    """Its variables are set once, on some paths only, in turn, and before a loop that uses them."""
+    limit, one, other = 2 * bar, 0, 1
+    if bar > 0:
+        extra = bar + 1
+    for place in range(len(values)):
+        one, other = other, one + values[place]
+        if other > limit:
+            return place + (extra if bar > 0 else one)
+    return min(one, limit)
+
+
+def _calling(values, bar):
+    return _first_over(values, bar)
+
+
+def test_a_lean_step_computes_what_python_does():
+    compiled = jit.numba.njit(pipeline_class=jit.KernelCompiler, _nrt=False)(_calling)
+    for size, bar in itertools.product(range(6), (-3, 0, 2, 7, 100)):
+        assert compiled(np.arange(size), bar) == _calling(np.arange(size), bar)
+
+
+def test_numba_is_left_as_it_was_even_by_a_kernel_that_does_not_compile():
+    generator = jit.numba.core.registry.cpu_target.target_context.codegen()
+    before = generator._library_class, jit.types.Function.get_call_type
+    with pytest.raises(jit.numba.TypingError):
+        jit.numba.njit(pipeline_class=jit.KernelCompiler)(_calling)(1.5, 2)
+    assert (generator._library_class, jit.types.Function.get_call_type) == before
     assert gc.isenabled()
 
 

@@ -123,7 +123,8 @@ def test_code_for_one_cpu_model_is_not_taken_for_the_family_s(package):
 
 def test_only_one_module_imports_numba_as_it_is_loaded():
     """Or numba might come before the choice of its target."""
-    sources = [p for p in Path(runtime.__file__).parents[1].rglob("*.py") if p.stem != "compiler"]
+    package = Path(runtime.__file__).parents[1]
+    sources = [path for path in package.rglob("*.py") if path.parent.name != "compiler"]
     importing = re.compile(r"^(from|import) (numba|streamphase.runtime.compiler)", re.MULTILINE)
     assert [path.name for path in sources if importing.search(path.read_text())] == ["jit.py"]
 

@@ -25,7 +25,7 @@ class StepLibrary(_Library):
     """It keeps the step's own code as it was generated, and notes what that calls."""
 
     def finalize(self) -> None:
-        self._shared_module = own = self._final_module
+        self.own_code = own = self._final_module
         for function in own.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.external:
                 function.linkage = "linkonce_odr"  # so that it is dropped once it is inlined
@@ -35,12 +35,19 @@ class StepLibrary(_Library):
         self._final_module.triple = own.triple
         self._finalize_final_module()
 
+    def _get_module_for_linking(self) -> Any:
+        """For other users of numba, with whom we share its compiled `min` and the like."""
+        whole = self.own_code.clone()
+        _link(whole, self._linking_libraries)
+        return whole
+
 
 class KernelLibrary(_Library):
     """It takes in all the steps that the kernel calls, directly or not."""
 
     def finalize(self) -> None:
-        self._linking_libraries = _callers_first(self._linking_libraries)
+        _link(self._final_module, self._linking_libraries)
+        self._linking_libraries = []
         super().finalize()
 
     def _optimize_final_module(self) -> None:
@@ -55,8 +62,8 @@ class KernelLibrary(_Library):
         return self.name, "object", (self._get_compiled_object(), entry.as_bitcode())
 
 
-def _callers_first(libraries: Iterable[Any]) -> list[Any]:
-    """With all that they call. The linker skips a function that nothing has asked for yet."""
+def _link(module: Any, libraries: Iterable[Any]) -> None:
+    """With all that they call, callers first: the linker skips what nothing has asked for yet."""
     callees_first: dict[Any, None] = {}
 
     def visit(library: Any) -> None:
@@ -67,7 +74,9 @@ def _callers_first(libraries: Iterable[Any]) -> list[Any]:
 
     for library in libraries:
         visit(library)
-    return list(reversed(callees_first))
+    for library in reversed(callees_first):
+        is_step = isinstance(library, StepLibrary)
+        module.link_in(library.own_code if is_step else library._get_module_for_linking(), True)
 
 
 def _with_only(names: Iterable[str]) -> Any:
