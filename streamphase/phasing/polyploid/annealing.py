@@ -15,7 +15,7 @@ from streamphase.blocks.windows import Window, matching_order
 from streamphase.core.types import Array, Block
 from streamphase.phasing.polyploid.lattice import propagate
 from streamphase.phasing.polyploid.rounds import Search, new_search, play, settle
-from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt
+from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt, count_surplus
 from streamphase.runtime.jit import kernel, lean_step
 
 # These were chosen on SDhaP's simulations of tetraploids at 20x and of hexaploids at 30x.
@@ -90,13 +90,9 @@ def _anneal(block: Block, start: int, stop: int, doubts: Array, haplotypes: Arra
 @lean_step
 def _worth(search: Search) -> float:
     """The log-likelihood, less the cost of the alleles that depart from the calls."""
-    worth, surplus = propagate(search.lattice), search.bench.surplus
+    worth = propagate(search.lattice)
     for site in range(search.start, search.stop):
-        for allele in range(len(surplus)):
-            surplus[allele] = 0
-        for haplotype in range(search.lattice.alleles.shape[1]):
-            surplus[search.lattice.alleles[site, haplotype]] += 1
-            surplus[search.bench.genotypes[site, haplotype]] -= 1
-        for allele in range(len(surplus)):
-            worth -= DOSAGE_COST * max(surplus[allele], 0)
+        count_surplus(search.bench, site, search.lattice.alleles[site])
+        for copies in search.bench.surplus:
+            worth -= DOSAGE_COST * max(copies, 0)
     return worth

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.core.parameters import WRONG_DOSAGE
 from streamphase.core.types import Array
 from streamphase.phasing.polyploid import pileups
 from streamphase.phasing.polyploid.lattice import (
@@ -25,7 +26,7 @@ from streamphase.runtime.bytewise import signed
 from streamphase.runtime.jit import lean_step, step
 from streamphase.runtime.lanes import WIDTH, load, store
 
-DOSAGE_COST = 5.5  # nats; about one call in a hundred has a given haplotype's allele wrong
+DOSAGE_COST = -math.log(WRONG_DOSAGE / 2)  # nats; the dosage may be too high or too low
 LEAST_GAIN = 1e-3  # nats; below this is rounding
 LEAST_WEIGHT = 0.01  # of a rival that is worth blending in
 
@@ -103,15 +104,20 @@ def sweep(
 
 
 @lean_step
+def count_surplus(bench: Bench, site: int, alleles: Array) -> None:
+    for allele in range(len(bench.surplus)):
+        bench.surplus[allele] = 0
+    for haplotype in range(len(bench.haplotypes)):
+        bench.surplus[alleles[haplotype]] += 1
+        bench.surplus[bench.genotypes[site, haplotype]] -= 1
+
+
+@lean_step
 def _make_best_move(bench: Bench, site: int, depth: int, dosage_cost: float) -> bool:
     """Weigh all moves, and make the best if it gains."""
     pileup, surplus, ploidy = bench.pileup, bench.surplus, len(bench.haplotypes)
     pileups.refit(pileup, depth)
-    for allele in range(len(surplus)):
-        surplus[allele] = 0
-    for haplotype in range(ploidy):
-        surplus[pileup.alleles[haplotype]] += 1
-        surplus[bench.genotypes[site, haplotype]] -= 1
+    count_surplus(bench, site, pileup.alleles)
     best, giver, taker = LEAST_GAIN, 0, 0
     for one in range(1, ploidy + bench.genotypes[site, -1] + 1):
         for other in range(min(one, ploidy)):
