@@ -23,6 +23,7 @@ _TYPING = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
+    untyped_passes.InlineClosureLikes,  # a comprehension is a closure before Python 3.12
     untyped_passes.GenericRewrites,
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
