@@ -6,17 +6,44 @@ give themselves away by clipped ends, and by differences from the reference that
 
 import math
 
+import numpy as np
+
 from streamphase.core import parameters
+from streamphase.core.observations import Observations
 from streamphase.core.types import SCORE_FLOOR, Array, Kind, Row
 from streamphase.evidence import aligned
 from streamphase.evidence.aligned import Read, Sequence
-from streamphase.evidence.error_model import DELETION, INSERTION, ErrorModel
+from streamphase.evidence.batch import Batch
+from streamphase.evidence.error_model import DELETION, INSERTION, SHORT_READ, ErrorModel
 from streamphase.evidence.windows import REACH
 from streamphase.formats.reads import layout
-from streamphase.runtime.bytewise import SAME_AS_REFERENCE, unsigned
-from streamphase.runtime.jit import lean_step
+from streamphase.runtime.bytewise import SAME_AS_REFERENCE, signed, unsigned
+from streamphase.runtime.jit import lean_kernel, lean_step
 
 MOST_CHANCE = 0.8  # where all reads differ alike, the sample does too, and they must still count
+NEGLIGIBLE_CHANCE = 1e-4  # the sites' own noise is more
+
+
+def discount_strays(batch: Batch, found: Observations) -> None:
+    """Weaken what each short read shows. `found` has a row for each of the batch's alignments."""
+    reads = batch.alignments
+    is_short = (reads["length"] <= SHORT_READ) & (reads["end"] - reads["start"] <= SHORT_READ)
+    if is_short.any():
+        _discount_rows(batch, found, np.flatnonzero(is_short))
+
+
+@lean_kernel
+def _discount_rows(batch: Batch, found: Observations, rows: Array) -> None:
+    calls, site_calls = batch.table.calls, batch.site_calls
+    for row in rows:
+        count = aligned.find_segments(batch.data, batch.alignments[row], batch.segments)
+        read = Read(batch.data, batch.alignments[row], batch.segments, count)
+        near = site_calls[found.sites[found.offsets[row]]]
+        chance = stray_chance(read, calls, near, batch.reference, batch.has_reference, batch.model)
+        if chance > NEGLIGIBLE_CHANCE:
+            for cell in range(found.offsets[row], found.offsets[row + 1]):
+                alleles = calls[site_calls[found.sites[cell]]]["allele_count"]
+                discount(found.scores[cell], signed(alleles), chance)
 
 
 @lean_step

@@ -10,7 +10,7 @@ from streamphase.core.observations import Observations
 from streamphase.core.parameters import BREAK_AT_JUMP, BREAK_IN_ALIGNMENT, LONG_CLIP, LONG_READ_CLIP
 from streamphase.core.types import Array, Kind, Mark, Row
 from streamphase.evidence import aligned, misplacement, realignment, small_variants, windows
-from streamphase.evidence.aligned import SEGMENT, Read, Sequence
+from streamphase.evidence.aligned import SEGMENT, Sequence
 from streamphase.evidence.batch import UNSEEN, Batch, Scorer, Slots
 from streamphase.evidence.error_model import PRESETS, SHORT_READ, ErrorCounts, ErrorModel, fit
 from streamphase.evidence.large import loci, repeats, structural
@@ -24,7 +24,6 @@ SCORERS: dict[Scorer, Array] = {
     repeats.score: np.isin(list(Kind), [Kind.REPEAT]),
     structural.score: np.isin(list(Kind), [Kind.STRUCTURAL]),
 }
-NEGLIGIBLE_CHANCE = 1e-4  # that a read is misplaced; the sites' own noise is more
 
 
 class Seen(NamedTuple):
@@ -76,7 +75,9 @@ def score_alleles(
     wrong_refs = np.flatnonzero(slots.is_wrong_ref)
     wrong_refs -= shifts[np.searchsorted(shifts + last_sites, wrong_refs, side="right")]
     rows = _gather(batch, slots, found)
-    return Seen(batch.alignments[:rows], found.first(rows), wrong_refs)
+    seen = Seen(batch.alignments[:rows], found.first(rows), wrong_refs)
+    misplacement.discount_strays(batch._replace(alignments=seen.alignments), seen.observations)
+    return seen
 
 
 def load_kernels() -> None:
@@ -177,10 +178,6 @@ def _gather(batch: Batch, slots: Slots, found: Observations) -> int:
                     found.scores[filled, allele] = slots.scores[slot, allele]
                 filled += 1
         if filled > found.offsets[rows]:
-            if max(alignment["length"], alignment["end"] - alignment["start"]) <= SHORT_READ:
-                count = aligned.find_segments(batch.data, alignment, batch.segments)
-                read = Read(batch.data, alignment, batch.segments, count)
-                _discount_if_misplaced(read, batch, found, found.offsets[rows], filled)
             batch.alignments[rows], found.offsets[rows + 1] = alignment, filled
             rows += 1
     return rows
@@ -192,17 +189,3 @@ def _marks_of(data: Array, alignment: Row) -> int:
     least = LONG_CLIP if alignment["length"] <= SHORT_READ else LONG_READ_CLIP
     is_clipped = aligned.clipped_bases(data, alignment) >= least
     return is_reverse * Mark.REVERSE.value | is_clipped * Mark.CLIPPED.value
-
-
-@lean_step
-def _discount_if_misplaced(
-    read: Read, batch: Batch, found: Observations, start: int, end: int
-) -> None:
-    calls, site_calls = batch.table.calls, batch.site_calls
-    near = site_calls[found.sites[start]]
-    chance = misplacement.stray_chance(
-        read, calls, near, batch.reference, batch.has_reference, batch.model
-    )
-    for cell in range(start, end if chance > NEGLIGIBLE_CHANCE else start):
-        count = calls[site_calls[found.sites[cell]]]["allele_count"]
-        misplacement.discount(found.scores[cell], signed(count), chance)
