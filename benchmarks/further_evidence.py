@@ -109,17 +109,21 @@ def _joins_within(old_sets: Array, agrees: Array, jq: Array) -> Iterator[Join]:
         yield Join(sides[0] != sides[1], (1 - holds) / 2)
 
 
-def _script(
-    folder: Path, case: Case, seed: int, flags: str, copies: int = 1, is_ours: bool = True
-) -> str:
-    def made(preset: str) -> data.Benchmark:
-        benchmark = data.simulated(folder, preset, seed, {})
-        return benchmark if copies == 1 else lengthened(benchmark, copies)
+def _made(folder: Path, preset: str, seed: int, copies: int) -> data.Benchmark:
+    benchmark = data.simulated(folder, preset, seed, {})
+    return benchmark if copies == 1 else lengthened(benchmark, copies)
 
-    own = made(case.preset)
-    hic = made("person-hic") if "{hic}" in flags else own
-    filled = flags.format(own=own.folder, hic=hic.folder)
-    return f"{streamphase_script(own, 2)} {filled}" if is_ours else filled
+
+def _filled(folder: Path, case: Case, seed: int, text: str, copies: int = 1) -> str:
+    """With the folders of the case's data sets put in."""
+    own = _made(folder, case.preset, seed, copies)
+    hic = _made(folder, "person-hic", seed, copies) if "{hic}" in text else own
+    return text.format(own=own.folder, hic=hic.folder)
+
+
+def _script(folder: Path, case: Case, seed: int, flags: str, copies: int = 1) -> str:
+    command = streamphase_script(_made(folder, case.preset, seed, copies), 2)
+    return f"{command} {_filled(folder, case, seed, flags, copies)}"
 
 
 def accuracy(folder: Path, name: str, seed: int, with_oracle: bool) -> dict[str, object]:
@@ -160,7 +164,7 @@ def seconds(folder: Path, name: str, seed: int) -> dict[str, object]:
         medians = median_seconds(commands, ROUNDS)
         if case.hapcut2 and PEERS["hapcut2"].is_installed:
             unpack_calls(data.simulated(folder, case.preset, seed, {}), scratch)
-            script = _script(folder, case, seed, case.hapcut2, is_ours=False)
+            script = _filled(folder, case, seed, case.hapcut2)
             peer = f"{run(Command(script, scratch)).wall:.1f}"
     ours = {label: f"{taken.wall:.2f}" for label, taken in medians.items()}
     return {"evidence": name, **ours, "HapCUT2 s": peer}

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.blocks.depth import Depths
-from streamphase.blocks.matrix import find_root, unite
+from streamphase.blocks.matrix import find_root, replace_by_roots, unite
 from streamphase.blocks.molecules import link_molecules
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import FAR
@@ -209,7 +209,7 @@ class BlockBuilder:
 
     def _roots(self, sites: Array) -> Array:
         roots = sites.astype(np.int64)
-        _replace_by_roots(self._graph.parents, roots)
+        replace_by_roots(self._graph.parents, roots)
         return roots
 
 
@@ -223,9 +223,3 @@ def _connect(offsets: Array, sites: Array, graph: _Graph) -> None:
                 reach = max(graph.last_sites[root], graph.last_sites[other])
                 root = unite(graph.parents, root, other)
                 graph.last_sites[root] = reach
-
-
-@lean_kernel
-def _replace_by_roots(parents: Array, sites: Array) -> None:
-    for index in range(len(sites)):
-        sites[index] = find_root(parents, sites[index])

@@ -27,6 +27,12 @@ def unite(parents: Array, one: int, other: int) -> int:
 
 
 @lean_kernel
+def replace_by_roots(parents: Array, items: Array) -> None:
+    for index in range(len(items)):
+        items[index] = find_root(parents, items[index])
+
+
+@lean_kernel
 def _link_sites(offsets: Array, sites: Array, parents: Array) -> None:
     for fragment in range(len(offsets) - 1):
         for observation in range(offsets[fragment] + 1, offsets[fragment + 1]):

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamphase.core.types import Array
-from streamphase.errors import UsageError
+from streamphase.errors import InputError, UsageError
 
 FAR = 1 << 40  # past the end of any contig
 _MITOCHONDRION = ("chrM", "MT", "chrMT", "M")
@@ -50,6 +50,39 @@ def some_names(names: Iterable[str], most: int = 5) -> str:
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more if names else "none"
+
+
+def no_contig_matches(
+    one: str, its_contigs: Iterable[str], other: str, other_contigs: Iterable[str]
+) -> InputError:
+    return InputError(
+        f"{one} and {other} share no contig: the one has {some_names(its_contigs, 3)}, "
+        f"the other {some_names(other_contigs, 3)}; check that they are on the same reference"
+    )
+
+
+def compare_lengths(
+    one: str,
+    its_lengths: Mapping[str, int | None],
+    other: str,
+    other_lengths: Mapping[str, int | None],
+) -> str | None:
+    """Refuses two files on different assemblies, and describes any lesser difference.
+
+    Builds of one assembly may differ in a contig or two, as hg19 and GRCh37 do in chrM.
+    """
+    pairs = [
+        (name, own, theirs)
+        for name, own in its_lengths.items()
+        if own and (theirs := other_lengths.get(match_contig(name, other_lengths) or name))
+    ]
+    if not (differing := [(name, own, theirs) for name, own, theirs in pairs if own != theirs]):
+        return None
+    name, own, theirs = differing[0]
+    fault = f"{name} has {own:,} bases in {one} and {theirs:,} in {other}"
+    if 2 * sum(own for _, own, _ in differing) >= sum(own for _, own, _ in pairs):
+        raise InputError(f"{fault}; they are on different assemblies")
+    return fault
 
 
 class Regions:

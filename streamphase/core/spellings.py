@@ -40,16 +40,16 @@ def _find_leaders(table: Table, leaders: Array, states: Array) -> None:
     calls = table.calls
     for index in range(len(calls)):
         call, start, end = calls[index], index, index + 1
-        if leaders[index] != NO_LEADER or not _is_small(call):
+        if leaders[index] != NO_LEADER or not is_spelled_out(call):
             continue
         while start > max(0, index - MOST_FOLLOWERS // 4) and _is_around(call, calls[start - 1]):
             start -= 1
         while end < min(len(calls), start + MOST_FOLLOWERS) and _is_around(call, calls[end]):
             end += 1
+        if end == start + 1:
+            continue
         used = 0
-        for row in range(
-            call["alleles"], call["alleles"] + call["allele_count"] * (end > start + 1)
-        ):
+        for row in range(call["alleles"], call["alleles"] + call["allele_count"]):
             used |= _followers(table, calls[start:end], index - start, table.alleles[row], states)
         for other in range(start, end if used else start):
             if other == index or used >> other - start & 1:
@@ -57,7 +57,8 @@ def _find_leaders(table: Table, leaders: Array, states: Array) -> None:
 
 
 @lean_step
-def _is_small(call: Row) -> bool:
+def is_spelled_out(call: Row) -> bool:
+    """Whether it is a small variant whose bases are known."""
     is_known = call["obstacle"] != Outcome.SYMBOLIC and call["obstacle"] != Outcome.TOO_LONG
     return is_known and call["kind"] <= Kind.INDEL
 
@@ -75,61 +76,50 @@ def _followers(table: Table, calls: Array, leader: int, allele: Row, states: Arr
 
     In an MNV any SNV that it has is a follower, even if the others are not listed.
     """
-    whole = calls[leader]
-    if allele["is_star"] or not (allele["length"] or allele["replaced"]):
+    if not _changes_bases(allele):
         return 0
-    size, count, agreeing = whole["length"] + allele["length"] - allele["replaced"], 1, 0
+    whole, count, agreeing = calls[leader], 1, 0
     states[0]["reference"] = states[0]["allele"] = states[0]["used"] = 0
     for index in range(len(calls)):
         call, earlier = calls[index], count
-        is_shorter = call["length"] < whole["length"] + (index > leader)
-        for row in range(call["alleles"], call["alleles"] + call["allele_count"]):
-            edit = table.alleles[row]
+        if call["length"] >= whole["length"] + (index > leader) or not is_spelled_out(call):
+            continue
+        for edit in table.alleles[call["alleles"] : call["alleles"] + call["allele_count"]]:
             start = call["position"] + edit["kept"] - whole["position"]
-            if not (
-                is_shorter and _is_small(call) and 0 <= start <= whole["length"] - edit["replaced"]
-            ):
-                continue
-            if edit["is_star"] or not (edit["length"] or edit["replaced"]):
+            if not (_changes_bases(edit) and 0 <= start <= whole["length"] - edit["replaced"]):
                 continue
             if allele["length"] == allele["replaced"] and edit["length"] == edit["replaced"]:
-                agreeing |= (
-                    _spells(
-                        table, whole, allele, start, signed(edit["text"]), signed(edit["length"])
-                    )
-                    << index
-                )
+                agreeing |= _has_edit(table, whole, allele, start, edit) << index
             for state in states[:earlier]:
-                kept = start - state["reference"]
-                at = state["allele"] + kept
-                if (
-                    count < len(states)
-                    and kept >= 0
-                    and _spells(
-                        table,
-                        whole,
-                        allele,
-                        state["allele"],
-                        whole["text"] + state["reference"],
-                        kept,
-                    )
-                    and _spells(
-                        table, whole, allele, at, signed(edit["text"]), signed(edit["length"])
-                    )
-                ):
+                at = state["allele"] + start - state["reference"]
+                fits = _keeps_reference(table, whole, allele, state, start)
+                if fits and count < len(states) and _has_edit(table, whole, allele, at, edit):
                     fresh, count = states[count], count + 1
-                    fresh["reference"], fresh["allele"] = (
-                        start + edit["replaced"],
-                        at + edit["length"],
-                    )
+                    fresh["reference"] = start + edit["replaced"]
+                    fresh["allele"] = at + edit["length"]
                     fresh["used"] = state["used"] | 1 << index
     for state in states[1:count]:
-        rest = whole["length"] - state["reference"]
-        if state["allele"] + rest == size and _spells(
-            table, whole, allele, state["allele"], whole["text"] + state["reference"], rest
-        ):
+        is_as_long = state["allele"] - state["reference"] == allele["length"] - allele["replaced"]
+        if is_as_long and _keeps_reference(table, whole, allele, state, signed(whole["length"])):
             agreeing |= state["used"]
     return agreeing
+
+
+@lean_step
+def _changes_bases(allele: Row) -> bool:
+    return not allele["is_star"] and allele["length"] + allele["replaced"] > 0
+
+
+@lean_step
+def _has_edit(table: Table, call: Row, allele: Row, at: int, edit: Row) -> bool:
+    return _spells(table, call, allele, at, signed(edit["text"]), signed(edit["length"]))
+
+
+@lean_step
+def _keeps_reference(table: Table, call: Row, allele: Row, state: Row, end: int) -> bool:
+    """Whether the allele goes on from a state as the REF does, up to that base of the REF."""
+    text, length = call["text"] + state["reference"], end - state["reference"]
+    return length >= 0 and _spells(table, call, allele, state["allele"], text, length)
 
 
 @lean_step

@@ -151,11 +151,7 @@ class _Reader:
         if call is None or (columns[ALT] == MISSING and any(call.alleles)):
             return None
         genotype = _briefly(_genotype, columns)(columns[REF], columns[ALT], call.alleles)
-        digest, haplotypes, is_heterozygous = (
-            genotype.digest,
-            genotype.haplotypes,
-            genotype.is_heterozygous,
-        )
+        haplotypes, is_heterozygous = genotype.haplotypes, genotype.is_heterozygous
         position, phase_set, pq, jq = int(columns[POS]), UNPHASED, NO_QUALITY, NO_QUALITY
         if call.phase_set is not None and is_heterozygous:
             try:
@@ -163,7 +159,7 @@ class _Reader:
             except ValueError:
                 place = f"{columns[CHROM].decode(errors='replace')}:{position:,}"
                 raise InputError(f"{self._name}, at {place}: a PQ or JQ is not a number") from None
-        identity, ploidy = hash((position, digest)), len(haplotypes)
+        identity, ploidy = hash((position, genotype.digest)), len(haplotypes)
         return position, phase_set, identity, ploidy, is_heterozygous, is_snv, pq, jq, haplotypes
 
     def _number(self, phase_set: bytes) -> int:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.calls import CallTable
+from streamphase.core.spellings import is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
 from streamphase.evidence import aligned, graph_alignment, repeats, windows
 from streamphase.evidence.aligned import Read, Sequence
@@ -22,9 +23,8 @@ from streamphase.runtime.bytewise import SAME_AS_REFERENCE, copy_bytes, signed
 from streamphase.runtime.jit import lean_kernel, lean_step
 from streamphase.runtime.lanes import in_whole_lanes
 
-FLANK = (
-    12  # bases on each side of all that a knot holds; things nearer than two flanks are one knot
-)
+# Bases on each side of all that a knot holds. Things nearer than two flanks are one knot.
+FLANK = 12
 LONG_GAP, LONGEST_GAP = 5, 3000  # a read's gaps between these lengths make knots
 DENSE_CALLS, DENSE_SPACING = 4, 8  # so many SNVs, so many bases apart, may be aligned as gaps
 OUTER_CALLS = (
@@ -97,7 +97,7 @@ def _is_in_graph(batch: Batch, index: int) -> bool:
     own = batch.table.alleles[call["alleles"] : call["alleles"] + call["allele_count"]]
     if len(own) == 2 and own[0]["number"] == 0 and own[1]["is_star"]:
         return False
-    return windows.is_spelled_out(call) and batch.leaders[index] != index
+    return is_spelled_out(call) and batch.leaders[index] != index
 
 
 @lean_step
@@ -107,22 +107,14 @@ def _push(stretches: Array, count: int) -> int:
         earlier, later = stretches[count - 1], stretches[count]
         if later["start"] >= earlier["end"] + 2 * FLANK:
             break
-        earlier["start"], earlier["end"] = (
-            min(earlier["start"], later["start"]),
-            max(earlier["end"], later["end"]),
-        )
-        earlier["first"], earlier["last"] = (
-            min(earlier["first"], later["first"]),
-            max(earlier["last"], later["last"]),
-        )
-        earlier["indels"], earlier["size"] = (
-            earlier["indels"] + later["indels"],
-            earlier["size"] + later["size"],
-        )
-        earlier["gaps"], earlier["gap_size"] = (
-            earlier["gaps"] + later["gaps"],
-            earlier["gap_size"] + later["gap_size"],
-        )
+        earlier["start"] = min(earlier["start"], later["start"])
+        earlier["end"] = max(earlier["end"], later["end"])
+        earlier["first"] = min(earlier["first"], later["first"])
+        earlier["last"] = max(earlier["last"], later["last"])
+        earlier["indels"] += later["indels"]
+        earlier["size"] += later["size"]
+        earlier["gaps"] += later["gaps"]
+        earlier["gap_size"] += later["gap_size"]
         count -= 1
     return count + 1
 

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.contigs import match_contig, some_names
+from streamphase.core.contigs import compare_lengths, match_contig, no_contig_matches, some_names
 from streamphase.core.packs import Contig
 from streamphase.core.relationships import Relationships
 from streamphase.core.types import Array
-from streamphase.errors import InputError, UsageError
-from streamphase.evidence.scan import ContigMatcher, Scan, no_contig_matches
+from streamphase.errors import UsageError
+from streamphase.evidence.scan import ContigMatcher, Scan
 from streamphase.formats.outputs import StrPath
 from streamphase.formats.reads.alignments import ReadGroups, Use
 from streamphase.formats.reads.samples import assign_samples, number_samples
@@ -160,22 +160,11 @@ def _read_relationships(
 
 def _check_contigs(inputs: Inputs, stream: ReadStream) -> None:
     lengths, source = dict(stream.header.contigs), inputs.catalog.source
-    matches = {name: match_contig(name, lengths) for name in inputs.called_contigs}
-    if lengths and matches and not any(matches.values()):
-        raise no_contig_matches(stream.name, list(lengths), source.name, inputs.called_contigs)
-    pairs = [
-        (name, length, lengths[own])
-        for name, length in source.header.contigs.items()
-        if length and (own := matches[name])
-    ]
-    if not (differing := [pair for pair in pairs if pair[1] != pair[2]]):
-        return
-    name, in_calls, in_reads = differing[0]
-    fault = f"{name} has {in_calls:,} bases in {source.name} and {in_reads:,} in {stream.name}"
-    # Builds of one assembly may differ in a contig or two, as hg19 and GRCh37 do in chrM.
-    if 2 * sum(pair[1] for pair in differing) >= sum(pair[1] for pair in pairs):
-        raise InputError(f"{fault}; they are on different assemblies")
-    logger.warning(f"{fault}; its phase cannot be trusted")
+    called = inputs.called_contigs
+    if lengths and called and not any(match_contig(name, lengths) for name in called):
+        raise no_contig_matches(stream.name, lengths, source.name, called)
+    if fault := compare_lengths(source.name, source.header.contigs, stream.name, lengths):
+        logger.warning(f"{fault}; its phase cannot be trusted")
 
 
 def _check_further_contigs(inputs: Inputs) -> None:
@@ -186,8 +175,9 @@ def _check_further_contigs(inputs: Inputs) -> None:
     for file in others if known else ():
         names = [*file.contigs, *file.source.header.contigs]
         if file.contigs and not any(match_contig(name, known) for name in names):
-            own = list(file.contigs)
-            raise no_contig_matches(file.source.name, own, first.source.name, sorted(known))
+            raise no_contig_matches(
+                file.source.name, file.contigs, first.source.name, sorted(known)
+            )
 
 
 def _check_reference(inputs: Inputs) -> None:
@@ -197,7 +187,7 @@ def _check_reference(inputs: Inputs) -> None:
     if missing := [name for name in needed if not reference.has(name)]:
         if not any(map(reference.has, inputs.called_contigs)):
             calls, called = inputs.catalog.source.name, inputs.called_contigs
-            raise no_contig_matches(reference.name, list(reference.lengths), calls, called)
+            raise no_contig_matches(reference.name, reference.lengths, calls, called)
         logger.warning(f"{reference.name} lacks {some_names(missing)}: phasing there without it")
 
 

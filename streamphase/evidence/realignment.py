@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.calls import MAX_ALLELE_LENGTH, CallTable
+from streamphase.core.spellings import is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
 from streamphase.evidence import aligned, pair_hmm, repeats, windows
 from streamphase.evidence.aligned import Read, Sequence
@@ -155,9 +156,7 @@ def _gather_members(
             if leader in (other, index):  # it is spelled by others, or the site spells it
                 continue
             call = table.calls[other]
-            if not (
-                windows.is_spelled_out(call) and start <= call["position"] <= end - call["length"]
-            ):
+            if not (is_spelled_out(call) and start <= call["position"] <= end - call["length"]):
                 continue
             if call["length"] == 1 and call["kind"] == Kind.SNV:
                 _mark_snv(table, call, table.calls[index], space.window, call["position"] - start)

@@ -2,11 +2,11 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.contigs import Regions, match_contig, some_names
+from streamphase.core.contigs import Regions, match_contig, no_contig_matches
 from streamphase.core.packs import Contig
 from streamphase.core.types import Array
 from streamphase.errors import InputError
@@ -76,15 +76,6 @@ class ContigMatcher:
         """Without a header, that no contig matches shows only at the end."""
         if self._unmatched and self._called and not (self._matched or self._declared):
             raise no_contig_matches(self._reads, self._unmatched, self._calls, self._called)
-
-
-def no_contig_matches(
-    name: str, contigs: Sequence[str], calls: str, called: Iterable[str]
-) -> InputError:
-    return InputError(
-        f"{name} and {calls} share no contig: the one has {some_names(contigs, 3)}, "
-        f"the other {some_names(list(called), 3)}; check that they are on the same reference"
-    )
 
 
 class ReferenceCheck:

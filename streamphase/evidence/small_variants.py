@@ -4,6 +4,7 @@ The sites of repeats and dense clusters go to `clusters` first.
 """
 
 from streamphase.core.calls import CallTable
+from streamphase.core.spellings import is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
 from streamphase.evidence import aligned, clusters, realignment, windows
 from streamphase.evidence.aligned import Read, Sequence
@@ -129,7 +130,7 @@ def _stand_in(read: Read, segment: int, table: CallTable, index: int, guess: Seq
     first, last = windows.neighbourhood(table.calls, index)
     for other in range(first, last):
         call = table.calls[other]
-        if windows.is_spelled_out(call):
+        if is_spelled_out(call):
             stop = call["text"] + min(signed(call["length"]), end - call["position"])
             copy_bytes(
                 table.bases,

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from streamphase.core.calls import MAX_ALLELE_LENGTH, CallTable
-from streamphase.core.types import Array, Kind, Outcome, Row
+from streamphase.core.spellings import is_spelled_out
+from streamphase.core.types import Array, Kind, Row
 from streamphase.evidence import aligned
 from streamphase.evidence.aligned import Read, Sequence, reference_base
 from streamphase.runtime.jit import lean_step
@@ -28,13 +29,6 @@ def limits(call: Row) -> tuple[int, int]:
     """No base of the reference outside these is ever looked at for the call."""
     room = 2 * REACH + call["length"]
     return call["position"] - room, call["position"] + call["length"] + room
-
-
-@lean_step
-def is_spelled_out(call: Row) -> bool:
-    """Whether it is a small variant whose bases are known."""
-    is_known = call["obstacle"] != Outcome.SYMBOLIC and call["obstacle"] != Outcome.TOO_LONG
-    return is_known and call["kind"] <= Kind.INDEL
 
 
 @lean_step

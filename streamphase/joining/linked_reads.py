@@ -5,11 +5,12 @@ waits for the rest of its molecule.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from streamphase.blocks.barcodes import Barcoded, Grouper
-from streamphase.blocks.matrix import find_root, unite
+from streamphase.blocks.matrix import replace_by_roots, unite
 from streamphase.blocks.molecules import Molecules, merge_molecules
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import FAR, some_names
@@ -25,15 +26,25 @@ from streamphase.runtime.jit import lean_kernel
 _FRESH_SHARE = 0.25  # of those that wait; grouping them for every batch would take quadratic time
 
 
+class Findings(NamedTuple):
+    notes: Notes | None
+    objections: dict[str, list[str]]  # why barcodes link nothing, and on which contigs
+
+
 class LinkedReads:
     def __init__(self, scan: Scan) -> None:
         self.notes: Notes | None = None  # until a barcode is seen
         self._scan = scan
+        self._objections: dict[str, list[str]] = {}
         self._contigs: dict[str, _Contig] = {}  # those whose last block is still to be solved
 
     def link(self, stream: Iterable[Scored | None]) -> Iterator[Scored | None]:
+        yield from self.link_part(stream)
+        self.conclude()
+
+    def link_part(self, stream: Iterable[Scored | None]) -> Iterator[Scored | None]:
+        """For some of the contigs. It leaves the warnings to whoever absorbs its findings."""
         contig: _Contig | None = None
-        objections: dict[str, list[str]] = {}
         for scored in stream:
             if scored is None and contig and contig.fresh:
                 yield contig.advance([])
@@ -47,17 +58,25 @@ class LinkedReads:
             yield contig.add(scored)
             if scored.frontier == FAR:
                 if contig.grouper.objection:
-                    objections.setdefault(contig.grouper.objection, []).append(contig.name)
+                    self._objections.setdefault(contig.grouper.objection, []).append(contig.name)
                 contig = None
-        for objection, names in objections.items():
+
+    def conclude(self) -> None:
+        for objection, names in self._objections.items():
             assert self.notes
             self.notes.reject(f"barcodes link no reads on {some_names(names, 3)}: {objection}")
 
-    def absorb(self, notes: Notes | None) -> None:
-        """Add what another has noted, on other contigs."""
-        if notes:
+    @property
+    def findings(self) -> Findings:
+        return Findings(self.notes, self._objections)
+
+    def absorb(self, findings: Findings) -> None:
+        """Add what another has found, on other contigs."""
+        if findings.notes:
             self.notes = self.notes or Notes("barcodes")
-            self.notes.absorb(notes)
+            self.notes.absorb(findings.notes)
+        for objection, names in findings.objections.items():
+            self._objections.setdefault(objection, []).extend(names)
 
     def count(self, steps: Iterable[Solved]) -> Iterator[Solved]:
         """Note what the phase sets have gained over the blocks that the mates alone connect."""
@@ -118,7 +137,7 @@ class _Contig:
     def blocks_of(self, sites: Array) -> Array:
         """Each site's block by mates alone, or -1."""
         roots = sites.astype(np.int64)
-        _find_roots(self._parents, roots)
+        replace_by_roots(self._parents, roots)
         return np.where(self._is_linked[sites], roots, -1)
 
     def _fragments(self, rows: Rows, molecules: Molecules) -> list[Rows]:
@@ -154,9 +173,3 @@ def _unite_by_name(names: Array, sites: Array, parents: Array, is_linked: Array)
         if names[cell] == names[cell - 1] and sites[cell] != sites[cell - 1]:
             unite(parents, sites[cell - 1], sites[cell])
             is_linked[sites[cell - 1]] = is_linked[sites[cell]] = True
-
-
-@lean_kernel
-def _find_roots(parents: Array, sites: Array) -> None:
-    for index in range(len(sites)):
-        sites[index] = find_root(parents, sites[index])

@@ -7,7 +7,7 @@ evidence then adds to that link, or overrules it.
 import numpy as np
 
 from streamphase.core.parameters import FALSE_CALL
-from streamphase.core.phred import qualities
+from streamphase.core.phred import error_chances, qualities
 from streamphase.core.types import Array, Outcome, ScoredPhase
 from streamphase.joining.merger import joins, merge
 from streamphase.joining.notes import Notes, credit
@@ -20,11 +20,6 @@ LEAST_FURTHER_JQ = 10
 
 # The reads say nothing against these. A call that they take for false, or a filtered one, stays.
 _PLACEABLE = (Outcome.NO_READS, Outcome.UNLINKED, Outcome.LOW_PQ)
-
-
-def chances(quality: Array) -> Array:
-    """Of error, from PQ or JQ. Never over a half."""
-    return np.minimum(10 ** (quality / -10), 0.5)
 
 
 def either(one: Array, other: Array | float) -> Array:
@@ -79,7 +74,9 @@ def loosen(phase: ScoredPhase) -> tuple[ScoredPhase, Array]:
     is_first = np.diff(phase.phase_sets[order], prepend=-1) != 0
     is_weak = ~is_first & (phase.jq[order] < FIRM_JQ)
     cuts, pieces = np.flatnonzero(is_weak), np.cumsum(is_first | is_weak) - 1
-    links = joins(order[cuts - 1], order[cuts], chances(phase.jq[order[cuts]]), phase.haplotypes)
+    links = joins(
+        order[cuts - 1], order[cuts], error_chances(phase.jq[order[cuts]]), phase.haplotypes
+    )
     sets, outcomes = phase.phase_sets.copy(), phase.outcomes.copy()
     sets[order] = order[is_first | is_weak][pieces]
     is_at_cut = is_weak | np.append(is_weak[1:], False)

@@ -10,8 +10,8 @@ from typing import get_args
 
 import numpy as np
 
-from streamphase.core.contigs import match_contig, some_names
-from streamphase.errors import InputError, UsageError
+from streamphase.core.contigs import match_contig, no_contig_matches, some_names
+from streamphase.errors import UsageError
 from streamphase.formats.bytes.source import Replayable
 from streamphase.formats.genes import Gene, read_genes
 from streamphase.formats.outputs import StrPath, check_paths, open_output
@@ -52,11 +52,7 @@ class Query:
         self.cohort = cohort = _read_cohort(Cohort(listed, spool), phased, ped, samples)
         for name, contigs in ((listed.name, listed.tickets), (genes, self.genes)):
             if contigs and cohort.contigs and not _share(contigs, cohort.declared):
-                raise InputError(
-                    f"{name} and the phased calls share no contig: the one has "
-                    f"{some_names(contigs, 3)}, the others {some_names(cohort.declared, 3)}; "
-                    "check that they are on the same reference"
-                )
+                raise no_contig_matches(str(name), contigs, "the phased calls", cohort.declared)
         if strays := [name for name in self.genes or () if not _share([name], cohort.declared)]:
             logger.warning(f"{genes} has genes on {some_names(strays)}, which the calls lack")
         self.carried = 0  # heterozygous calls of listed variants, counted while iterating

@@ -22,11 +22,10 @@ from streamphase.evidence.scan import ContigMatcher, ReferenceCheck, Scan
 from streamphase.evidence.scanner import Scanner, merge_files
 from streamphase.formats.bytes.source import chunk_bytes
 from streamphase.formats.reads.alignments import ReadGroups
-from streamphase.formats.reads.stream import ReadStream, Span
+from streamphase.formats.reads.stream import Edges, ReadStream, Span
 from streamphase.formats.reference import Reference
 from streamphase.formats.variants.catalog import ContigEntry
-from streamphase.joining.linked_reads import LinkedReads
-from streamphase.joining.notes import Notes
+from streamphase.joining.linked_reads import Findings, LinkedReads
 from streamphase.options import Options
 from streamphase.phasing.tasks import Solved, solve_blocks
 from streamphase.runtime.pool import Pool
@@ -77,8 +76,8 @@ class _Report(NamedTuple):
     uses: Array
     technologies: list[str]
     check: ReferenceCheck
-    barcodes: Notes | None
-    edges: tuple[bytes, bytes]  # as `ReadStream` has them
+    barcodes: Findings
+    edges: Edges
 
 
 class ContigWorkers:
@@ -110,6 +109,7 @@ class ContigWorkers:
             yield from self._steps(queue.popleft().result())
         self._expect(b"")
         conclude(self._check)
+        self._linked_reads.conclude()
         for name in filter(unread.__contains__, self._inputs.entries):
             yield Solved(Closed.without_reads(self._inputs.load(name)), [], [])
 
@@ -129,16 +129,14 @@ class ContigWorkers:
             )
 
     def _steps(self, report: _Report) -> Iterator[Solved]:
-        self._expect(report.edges[0])
-        self._next_read = report.edges[1]
+        self._expect(report.edges.first)
+        self._next_read = report.edges.beyond
         self._scanner.uses += report.uses
         self._scanner.technologies += report.technologies
         self._check.absorb(report.check)
         self._linked_reads.absorb(report.barcodes)
         for contig in report.contigs:
             closed = Closed.without_reads(self._inputs.load(contig.name))
-            if len(closed.calls.sites):  # for the sake of the progress
-                yield Solved(closed._replace(settled=0, frontier=0, outcomes=None), [], [])
             closed = closed._replace(capped=contig.capped, outcomes=contig.outcomes)
             yield Solved(closed, contig.phases, contig.proofs)
 
@@ -170,15 +168,13 @@ def _phase_span(task: _Assignment) -> _Report:
             own_entries={name: entry for name, (entry, _) in task.calls.items()},
         )
         stream = enter(ReadStream(task.reads, scan.threads, None, None))
-        stream.span = task.span
+        edges = stream.narrow_to(task.span)
         scanner = Scanner(scan, ReadFile(0, stream, task.groups, task.matcher))
         linked_reads, check = LinkedReads(scan), ReferenceCheck(scan.reference)
-        molecules = linked_reads.link(merge_files([scanner.scored()], scan.spool))
+        molecules = linked_reads.link_part(merge_files([scanner.scored()], scan.spool))
         steps = solve_blocks(close_contigs(molecules, scan, check), Pool(1), task.options)
         contigs = list(_by_contig(linked_reads.count(steps)))
-    return _Report(
-        contigs, scanner.uses, scanner.technologies, check, linked_reads.notes, stream.edges
-    )
+    return _Report(contigs, scanner.uses, scanner.technologies, check, linked_reads.findings, edges)
 
 
 def _by_contig(steps: Iterator[Solved]) -> Iterator[_Phased]:

@@ -51,12 +51,12 @@ class Tally:
         calls, frontier = step.closed.calls, step.closed.frontier
         self._capped += step.closed.capped
         self._proofs.update(step.proofs)
+        if self._progress and len(positions := calls.sites["position"]):
+            passed = self._sites_passed + np.count_nonzero(positions < frontier)
+            contig, position = calls.place(int(positions.max()) if frontier == FAR else frontier)
+            self._progress(passed / self._site_count, f"{contig}:{position + 1:,}")
         if frontier == FAR:
             self._sites_passed += len(calls.sites)
-        elif self._progress:
-            passed = self._sites_passed + np.count_nonzero(calls.sites["position"] < frontier)
-            contig, position = calls.place(frontier)
-            self._progress(passed / self._site_count, f"{contig}:{position + 1:,}")
 
     def add_contig(self, results: ContigResults) -> None:
         self.copy_regions += find_regions(results.calls, results.outcomes, self._catalog.samples)

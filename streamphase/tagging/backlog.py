@@ -30,7 +30,7 @@ class Backlog:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._spool.__exit__()
+        self._spool.close()
 
     def add(self, batch: RecordBatch) -> None:
         self.end += len(batch.offsets)
@@ -68,6 +68,6 @@ class Backlog:
             return entry
         batch, self._spooled = self._spool.get(entry), self._spooled - 1
         if not self._spooled:  # give the disk back
-            self._spool.__exit__()
+            self._spool.close()
             self._spool = Spool()
         return batch

@@ -1,6 +1,5 @@
 """What phased VCFs say of each of the catalog's sites: its haplotypes and its phase set."""
 
-import contextlib
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ from streamphase.core.types import NO_ALLELE, Array
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.catalog import CallFile
 from streamphase.formats.variants.fields import FORMAT, SAMPLES
-from streamphase.formats.variants.stated import MISSING, StatedCalls, quality
+from streamphase.formats.variants.stated import MISSING, StatedCalls, error_chance
 
 UNPHASED, NO_HAPLOTYPE = -1, -1
 MAX_PHASE_SET = 2**32 - 1  # what a BAM tag holds
@@ -83,7 +82,7 @@ def _read_calls(
             if call and call.phase_set is not None:
                 ascending = sorted(set(call.alleles))
                 haplotypes[row, : len(call.alleles)] = [*map(ascending.index, call.alleles)]
-                flips[row] = _flip_chance(call.pq)
+                flips[row] = error_chance(call.pq)
                 names.append(call.phase_set)
                 rows.append(row)
             elif call and call.other_allele != MISSING:
@@ -116,11 +115,3 @@ def _set_number(name: bytes, position: int) -> int:
     """A set with no PS, or with one such as `PATMAT`, is named by its first position."""
     fits = name.isdigit() and len(name) <= len(str(MAX_PHASE_SET)) and int(name) <= MAX_PHASE_SET
     return int(name) if fits else min(position + 1, MAX_PHASE_SET)
-
-
-def _flip_chance(pq: bytes) -> float:
-    """Tagging can do without PQ, so one that makes no sense counts as none."""
-    with contextlib.suppress(ValueError):
-        if (value := quality(pq)) >= 0:
-            return 10 ** (-value / 10)
-    return 0.0

@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
 def choose_haplotypes(evidence: Evidence, count: int, phases: Phases, min_pc: int) -> Array:
     """A TAG for each of so many molecules."""
     tags = np.zeros(count, TAG)
-    foreign = _foreign_chances(evidence, count, phases)
+    foreign = foreign_chances(evidence, count, phases)
     evidence = evidence.take(phases.phase_sets[evidence.sites] != UNPHASED)
     if not len(evidence.owners):
         return tags
@@ -57,7 +57,7 @@ def choose_haplotypes(evidence: Evidence, count: int, phases: Phases, min_pc: in
     return tags
 
 
-def _foreign_chances(evidence: Evidence, count: int, phases: Phases) -> Array:
+def foreign_chances(evidence: Evidence, count: int, phases: Phases) -> Array:
     """By molecule: the chance that it is from another copy, if it shows a call that one caused."""
     chances = np.zeros(count)
     evidence = evidence.take(phases.other_alleles[evidence.sites] != NO_ALLELE)

@@ -1,6 +1,5 @@
 """What the picture shows: a region's sites, and its reads as `haplotag` would group them."""
 
-import contextlib
 import itertools
 import math
 from collections import Counter
@@ -21,7 +20,7 @@ from streamphase.formats.reads.stream import Batches
 from streamphase.formats.variants import provenance
 from streamphase.formats.variants.fields import ALT, FORMAT, INFO, REF, SAMPLES
 from streamphase.formats.variants.listed import Variant
-from streamphase.formats.variants.stated import MISSING, StatedCalls, quality
+from streamphase.formats.variants.stated import MISSING, StatedCalls, quality_if_any
 from streamphase.runtime.ragged import concatenate
 from streamphase.tagging.listing import read_names
 from streamphase.tagging.options import TagOptions
@@ -30,9 +29,9 @@ from streamphase.tagging.records import locate
 from streamphase.tagging.votes import (
     UNTAGGED,
     Evidence,
-    _foreign_chances,
     choose_haplotypes,
     fit_sets,
+    foreign_chances,
 )
 
 UNCLEAR, OTHER_COPY = 0, -1  # as `Group.copies`
@@ -136,19 +135,12 @@ def _sites(inputs: Inputs, calls: ContigCalls, phases: Phases) -> list[Site]:
                 ],
                 phase_set=int(phases.phase_sets[number]) if is_phased else None,
                 haplotypes=phases.haplotypes[number, : row["ploidy"] * is_phased].tolist(),
-                pq=_number(call.pq),
-                jq=_number(call.jq) if has_joins[row["file"]] else math.nan,
+                pq=quality_if_any(call.pq),
+                jq=quality_if_any(call.jq) if has_joins[row["file"]] else math.nan,
                 is_other_copy=call.other_allele != MISSING,
             )
         )
     return sites
-
-
-def _number(text: bytes) -> float:
-    """A picture can do without PQ and JQ, so one that makes no sense counts as none."""
-    with contextlib.suppress(ValueError):
-        return quality(text)
-    return math.nan
 
 
 def _labels(evidence: Evidence, count: int, phases: Phases) -> Array:
@@ -165,7 +157,7 @@ def _labels(evidence: Evidence, count: int, phases: Phases) -> Array:
         common = Counter(filter(None, masks.tolist())).most_common(MOST_SHARED_GROUPS)
         is_kept = np.isin(masks, [mask for mask, _ in common])
         labels[owners[is_kept]] = masks[is_kept]
-    return np.where(_foreign_chances(evidence, count, phases) < 0.5, labels, OTHER_COPY)
+    return np.where(foreign_chances(evidence, count, phases) < 0.5, labels, OTHER_COPY)
 
 
 class _Reader:

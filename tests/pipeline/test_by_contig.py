@@ -95,6 +95,17 @@ def test_short_contigs_go_together_and_barcodes_are_counted(lab, data, spans, mo
     assert "barcodes" in summary.further_evidence
 
 
+def test_barcodes_that_are_refused_get_one_warning(lab, data, spans, caplog):
+    def of_a_cell(read):
+        read.set_tag("BX", read.query_name)
+        read.set_tag("CB", "ACGT")
+        return read
+
+    summary = both_ways(lab, data.calls, edited(lab, data.reads, of_a_cell), None)
+    assert len(spans) > 1 == len(summary.further_evidence["barcodes"].rejected)
+    assert caplog.text.count("barcodes link no reads") == 2  # one in each of the two runs
+
+
 def test_a_scaffold_joins_the_workers_blocks(lab, data, spans):
     outputs = [lab.folder / f"{threads}.vcf" for threads in (1, 2)]
     for threads, output in enumerate(outputs, 1):

@@ -17,10 +17,8 @@ from streamphase.runtime.jit import lean_step
 REACH = 3000  # the most by which repeats, neighbours and gaps widen a locus on each side
 OVERRUN = 2500  # of reference beyond that, for a read that ends within the locus
 MARGIN = REACH + OVERRUN  # the reference needed on each side of a large site
-FLANK, LEAST_FLANK = (
-    25,
-    10,
-)  # between a locus and an anchor; the least is for a read that ends there
+FLANK = 25  # between a locus and an anchor
+LEAST_FLANK = 10  # the same, for a read that ends there
 LONG_CHANGE = 30  # from here on a repeat's alleles are looked for as far out as a structural one's
 GAP_SEARCH, BLIND_GAP_SEARCH = 100, 1000  # for a stray gap; blind is where the repeat is unknown
 WORD = 10  # a repeat goes on while words of this length recur,

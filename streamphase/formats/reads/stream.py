@@ -5,7 +5,7 @@ import functools
 import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -49,6 +49,14 @@ class Span(NamedTuple):
     size: int  # about, in compressed bytes
 
 
+@dataclass
+class Edges:
+    """The fixed fields of two reads, or nothing where there is no such read."""
+
+    first: bytes = b""  # the first of a span that has a place
+    beyond: bytes = b""  # the one after its last
+
+
 class ReadStream:
     """With regions and an index, most reads outside them are skipped. Some may still come."""
 
@@ -59,11 +67,10 @@ class ReadStream:
         self, path: StrPath, threads: Threads, reference: Reference | None, regions: Regions | None
     ) -> None:
         self._threads, self._regions = threads, regions
-        self._may_seek, self._is_sam = regions is not None and not is_stream(path), False
+        self._is_file, self._has_sought, self._is_sam = not is_stream(path), False, False
         self.further_tags: set[int] = set()  # the codes of those to keep from SAM text
-        self.span: Span | None = None  # set it to have only those reads
-        self.edges = b"", b""  # then a span's first placed read, and the one after its last
-        self._is_file, self._has_sought = not is_stream(path), False
+        self._span: Span | None = None
+        self._edges = Edges()
         self._cram: CramReader | None = None
         self._converter: Converter | None = None
         with contextlib.ExitStack() as stack:
@@ -95,7 +102,7 @@ class ReadStream:
     def spans(self, least_bytes: int, most: int) -> list[Span]:
         """All of an indexed BAM file of at least that size, in about so many parts; or nothing."""
         size = self._source.size or 0
-        is_bam = not (self._cram or self._is_sam or self._converter)
+        is_bam = not (self._cram or self._is_sam)
         if not (is_bam and self._is_file and size >= least_bytes) or self._regions:
             return []
         if not (path := find_index(self.name, _BAM_INDEXES)):
@@ -112,6 +119,11 @@ class ReadStream:
             spans[-1].contigs.append(name)
             spans[-1] = spans[-1]._replace(size=spans[-1].size + (end - offset >> 16))
         return spans
+
+    def narrow_to(self, span: Span) -> Edges:
+        """Have the batches hold only those reads. The edges are known once all have been taken."""
+        self._span = span
+        return self._edges
 
     @property
     def lacks_contigs(self) -> bool:
@@ -134,7 +146,7 @@ class ReadStream:
 
     def _read_through(self, converter: Converter) -> ReadsHeader:
         """From now on the content is the converter's BAM. Returns its header."""
-        self._converter, self._is_sam, self._may_seek = converter, False, False
+        self._converter, self._is_sam, self._is_file = converter, False, False
         with self._converter_blamed():
             self._content = Content(converter.output, self._threads)
             return take_bam_header(self._content)
@@ -183,10 +195,11 @@ class ReadStream:
             return split_by_place(
                 sam_records(self._content, self._threads, lines, self.further_tags)
             )
-        if self.span:
-            return self._batches_of(self.span)
+        if self._span:
+            return self._batches_of(self._span)
+        may_seek = self._is_file and self._regions is not None
         suffixes = (".crai",) if self._cram else _BAM_INDEXES
-        if not (index := self._may_seek and find_index(self.name, suffixes)):
+        if not (index := may_seek and find_index(self.name, suffixes)):
             return self._bam_batches((self._cram or self._content).chunks())
         if self._cram:
             self._cram.use_index(index)
@@ -215,9 +228,9 @@ class ReadStream:
         for batch in filter(None, self._bam_batches(chunks)):
             if batch.contig is not None:
                 read = batch.data[batch.offsets[0] : batch.offsets[0] + layout.NAME].tobytes()
-                is_beyond = batch.contig not in span.contigs
-                self.edges = self.edges[0] or read, read if is_beyond else b""
-                if is_beyond:
+                self._edges.first = self._edges.first or read
+                if batch.contig not in span.contigs:
+                    self._edges.beyond = read
                     return
             yield batch
 

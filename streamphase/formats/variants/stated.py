@@ -81,6 +81,21 @@ def quality(text: bytes) -> float:
     return math.nan if text in (MISSING, b"") else float(text)
 
 
+def quality_if_any(text: bytes) -> float:
+    """For those who can do without PQ and JQ: one that makes no sense counts as missing."""
+    try:
+        value = quality(text)
+    except ValueError:
+        return math.nan
+    return value if value >= 0 else math.nan
+
+
+def error_chance(text: bytes) -> float:
+    """Of PQ or JQ. A phase without one is taken as it is, and none is worse than a coin toss."""
+    value = quality_if_any(text)
+    return 0.0 if math.isnan(value) else min(10 ** (-value / 10), 0.5)
+
+
 @functools.lru_cache(REMEMBERED)
 def _keys(format_column: bytes) -> list[bytes]:
     return format_column.split(b":")

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Sequence
 
 from streamphase.core.calls import FILE_BITS
-from streamphase.core.contigs import match_contig, some_names
+from streamphase.core.contigs import compare_lengths, some_names
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.outputs import StrPath
 from streamphase.formats.variants.source import CallSource
@@ -41,7 +41,7 @@ def open_further(
             )
             source.samples = list(wanted)
         check_samples(source, wanted, first)
-        _check_assembly(source, first)
+        compare_lengths(source.name, source.header.contigs, first.name, first.header.contigs)
         sources.append(source)
     first.lacking = [name for name in first.lacking if all(name in s.lacking for s in sources)]
     first.check_contigs(first.lacking)
@@ -54,21 +54,4 @@ def check_samples(source: CallSource, wanted: Sequence[str], first: CallSource) 
             f"{source.name} has {some_names(source.samples)}, but the samples of {first.name} in "
             f"use are {some_names(wanted)}; choose one with --sample, or rename them with "
             "`bcftools reheader -s`"
-        )
-
-
-def _check_assembly(source: CallSource, first: CallSource) -> None:
-    """Builds of one assembly may differ in a contig or two, as hg19 and GRCh37 do in chrM."""
-    known = first.header.contigs
-    pairs = [
-        (name, length, other)
-        for name, length in source.header.contigs.items()
-        if length and (other := known.get(match_contig(name, known) or name))
-    ]
-    differing = [pair for pair in pairs if pair[1] != pair[2]]
-    if differing and 2 * sum(pair[1] for pair in differing) >= sum(pair[1] for pair in pairs):
-        name, own, other = differing[0]
-        raise InputError(
-            f"{name} has {own:,} bases in {source.name} and {other:,} in {first.name}; "
-            "they are on different assemblies"
         )

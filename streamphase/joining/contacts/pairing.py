@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.observations import Rows
+from streamphase.core.phred import error_chances
 from streamphase.core.types import NO_ALLELE, Array, ScoredPhase
 from streamphase.formats.bytes.source import chunk_bytes
-from streamphase.joining.units import chances, either, units_of
+from streamphase.joining.units import either, units_of
 from streamphase.runtime.spool import Spool
 
 # The chance that a contact read shows the wrong allele, beyond its base quality: near a ligation
@@ -89,7 +90,9 @@ def contacts_of(shown: Array, sample: Sample) -> Array:
     if len(shown) < 2:
         return np.empty(0, CONTACT)
 
-    flips = np.where(phase.phase_sets >= 0, chances(phase.pq), sample.false_chances / 2)[sites]
+    flips = np.where(phase.phase_sets >= 0, error_chances(phase.pq), sample.false_chances / 2)[
+        sites
+    ]
     signs = 1 - 2 * phase.haplotypes[sites, 0]
     beliefs = signs * np.tanh(shown["log_odds"] / 2) * (1 - 2 * either(flips, CONTACT_MISREAD))
     goes_on, gaps = np.diff(shown["molecule"]) == 0, np.diff(sample.positions[sites])

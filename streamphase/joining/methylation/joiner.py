@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.calls import ContigCalls
+from streamphase.core.phred import error_chances
 from streamphase.core.types import NO_ALLELE, Array, ScoredPhase, SitePhase
 from streamphase.evidence.inputs import Inputs
 from streamphase.evidence.scanner import Scored
@@ -21,7 +22,7 @@ from streamphase.joining.methylation.loci import CLASS_SHAPE, Loci, find_loci
 from streamphase.joining.methylation.store import Store, Stretch
 from streamphase.joining.notes import Notes
 from streamphase.joining.stage import Proposal
-from streamphase.joining.units import chances, units_of
+from streamphase.joining.units import units_of
 from streamphase.runtime.ragged import offsets_of
 from streamphase.runtime.spool import Spool
 
@@ -100,7 +101,7 @@ class Methylation:
 
     def _drop_stores(self) -> None:
         for _, spool in self._stores.values():
-            spool.__exit__()
+            spool.close()
 
 
 class _Unit(NamedTuple):
@@ -215,7 +216,7 @@ class _Sample:
         is_used = is_own & (self._units[sites] >= 0)
         is_used &= ~np.isin(alleles["read"], alleles["read"][is_foreign])
         alleles, sites = alleles[is_used], sites[is_used]
-        flips = np.where(phase.phase_sets[sites] >= 0, chances(phase.pq[sites]), 0)
+        flips = np.where(phase.phase_sets[sites] >= 0, error_chances(phase.pq[sites]), 0)
         signs = 1 - 2 * phase.haplotypes[sites, 0]
         shown = signs * np.tanh(alleles["log_odds"] / 2) * (1 - 2 * flips) * SUREST_READ
         keys, numbers = np.unique_inverse(self._units[sites] * read_count + alleles["read"])

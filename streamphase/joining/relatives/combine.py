@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.core.phred import error_chances
 from streamphase.core.relationships import Pedigree, Tract
 from streamphase.core.types import Array, Outcome, ScoredPhase
 from streamphase.joining.merger import joins, merge
 from streamphase.joining.relatives.family import (
     Family,
-    chance,
     drop_discredited,
     drop_doubted,
     is_heterozygous,
@@ -107,7 +107,7 @@ def _read_links(joint: ScoredPhase, alone: ScoredPhase, weighed: Array, filtered
     one, other, is_left_out = sites[:-1], sites[1:], joint.phase_sets < 0
     is_new = ~(filtered[one] | filtered[other] | (weighed[one] & weighed[other]))
     attaches = is_left_out[other] | (is_left_out[one] & (alone.phase_sets[one] == one))
-    links = joins(one, other, chance(alone.jq[other]), alone.haplotypes)
+    links = joins(one, other, error_chances(alone.jq[other]), alone.haplotypes)
     return links[(alone.phase_sets[one] == alone.phase_sets[other]) & (is_new | attaches)]
 
 

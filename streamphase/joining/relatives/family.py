@@ -12,6 +12,7 @@ import numpy as np
 
 from streamphase.core.calls import NO_OBSTACLE, CallTable, record_keys
 from streamphase.core.parameters import TRUE_CALL_CONFLICTS
+from streamphase.core.phred import error_chances
 from streamphase.core.types import Array, Kind, Outcome, ScoredPhase
 
 MISSING = -1  # both alleles of a genotype that is not to be relied on
@@ -124,11 +125,6 @@ def is_heterozygous(genotypes: Array) -> Array:
     return (genotypes[..., 0] >= 0) & (genotypes[..., 0] != genotypes[..., 1])
 
 
-def chance(qualities: Array) -> Array:
-    """From Phred values. None is worse than a coin toss."""
-    return np.minimum(10 ** (qualities / -10), 0.5)
-
-
 def chained_sites(family: Family, name: str) -> Array:
     """The sites in a member's chain. Of phase sets that interleave, only the largest fits in."""
     reads = family.reads[name]
@@ -146,11 +142,11 @@ def read_chain(family: Family, name: str) -> ReadChain:
     chain = silent_chain(len(family.positions))
     if name in family.reads and len(sites := chained_sites(family, name)):
         loci, phase = family.reads[name].loci[sites], family.reads[name].evidence
-        labels, errors = phase.phase_sets[sites], chance(phase.pq[sites])
+        labels, errors = phase.phase_sets[sites], error_chances(phase.pq[sites])
         chain.sets[loci] = labels
         chain.flips[loci] = np.where(phase.haplotypes[sites, 0] == 1, 1 - errors, errors)
         goes_on = labels == np.append(-1, labels[:-1])
-        chain.switches[loci] = np.where(goes_on, chance(joins_between(phase, sites)), 0.5)
+        chain.switches[loci] = np.where(goes_on, error_chances(joins_between(phase, sites)), 0.5)
     return chain
 
 

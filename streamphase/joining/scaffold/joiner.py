@@ -7,7 +7,7 @@ import numpy as np
 
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import some_names
-from streamphase.core.phred import qualities
+from streamphase.core.phred import error_chances, qualities
 from streamphase.core.types import Array, Kind, ScoredPhase, SitePhase
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.source import CallSource
@@ -16,7 +16,7 @@ from streamphase.joining.notes import Notes
 from streamphase.joining.scaffold.chain import Chain, Sites
 from streamphase.joining.scaffold.reading import ScaffoldFile, is_unlike
 from streamphase.joining.stage import Proposal
-from streamphase.joining.units import chances, units_of
+from streamphase.joining.units import units_of
 
 # The share of neighbouring sites that a poor scaffold phases otherwise than the reads, and that a
 # stranger's does. Set by reasoning.
@@ -95,7 +95,7 @@ def _beside_reads(stated: Array, calls: ContigCalls, sites: Array, phase: Scored
         signs=np.where(stated["allele"] == phase.haplotypes[sites, 0], 1.0, -1.0),
         classes=(facts["kind"] != Kind.SNV).astype(np.intp),
         is_lone=is_lone,
-        read_flips=np.where(is_lone, 0, chances(phase.pq[sites])),
+        read_flips=np.where(is_lone, 0, error_chances(phase.pq[sites])),
         stated_flips=stated["flip"].astype(np.float64),
         stated_switches=stated["switch"].astype(np.float64),
     )

@@ -4,7 +4,6 @@ Calls are matched allele by allele, each as its smallest edit to the reference. 
 matter whether either file has split a record of several ALTs, as statistical phasers require.
 """
 
-import contextlib
 import copy
 import itertools
 import logging
@@ -15,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.calls import NO_OBSTACLE, CallTable, ContigCalls, Shape
-from streamphase.core.contigs import match_contig, some_names
+from streamphase.core.contigs import match_contig, no_contig_matches, some_names
 from streamphase.core.types import Array
 from streamphase.errors import InputError
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.catalog import Catalog
 from streamphase.formats.variants.fields import FORMAT, SAMPLES
 from streamphase.formats.variants.source import CallSource
-from streamphase.formats.variants.stated import StatedCalls, quality
+from streamphase.formats.variants.stated import StatedCalls, error_chance
 from streamphase.options import ScanOptions
 from streamphase.runtime.ragged import ranges
 
@@ -101,7 +100,7 @@ class ScaffoldFile:
                 call = readers[sample].read(fields[FORMAT], fields[SAMPLES + columns[sample]])
                 if call and call.phase_set is not None:
                     number = sets.setdefault(call.phase_set, len(sets))
-                    errors = _chance(call.pq), _chance(call.jq)
+                    errors = error_chance(call.pq), error_chance(call.jq)
                     stated[row] = 0, number, *errors, call.alleles[0] > call.alleles[1]
                     self._phased += 1
         return stated
@@ -136,11 +135,7 @@ class ScaffoldFile:
         calls = self._inputs.catalog.source
         known = self._inputs.called_contigs
         if known and catalog.contigs and not any(match_contig(n, known) for n in catalog.contigs):
-            raise InputError(
-                f"{self.name} and {calls.name} share no contig: the one has "
-                f"{some_names(catalog.contigs, 3)}, the other {some_names(known, 3)}; "
-                "check that they are on the same reference"
-            )
+            raise no_contig_matches(self.name, catalog.contigs, calls.name, known)
         if not self._phased:
             fault = f"{self.name} has no phased heterozygous call of {some_names(catalog.samples)}"
             if not calls.regions and (self._tickets or not catalog.contigs):
@@ -197,10 +192,3 @@ def _alts_of(table: CallTable) -> _Alts:
     for part in (start, table.calls["sample"][rows], *sizes):
         keys = keys * _MIXER + part
     return _Alts(keys, rows, ranks)
-
-
-def _chance(text: bytes) -> float:
-    with contextlib.suppress(ValueError):
-        if (value := quality(text)) >= 0:
-            return min(10 ** (-value / 10), 0.5)
-    return 0.0

@@ -85,6 +85,7 @@ def solve(block: Block, options: SolverOptions) -> Phasing:
 
 
 def count_optima(block: Block, options: SolverOptions) -> Optima:
+    """The same as `solve`, in the form that released programs may call."""
     phasing = solve(block, options)
     return Optima(phasing, phasing.optima)
 

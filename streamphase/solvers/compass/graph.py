@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.core.phred import PHRED_PER_NAT
 from streamphase.core.types import Array, Block
 from streamphase.runtime.jit import kernel, step
 from streamphase.solvers.links import Links
@@ -14,8 +15,6 @@ DIPLOID_REACH = 16
 # These shorten the reach in huge blocks.
 MAX_PAIRS = 200_000_000  # about a second
 MAX_EDGES = 4_000_000  # about 300 MB with all that is kept for each
-
-_PHRED_PER_NAT = 10 / np.log(10)
 
 
 class Graph(NamedTuple):
@@ -50,7 +49,7 @@ def call_strengths(block: Block, links: Links, weighted: bool) -> Array:
     if not weighted:
         return np.ones(len(links.origins), np.int32)
     margins = -np.sort(block.scores[links.origins], axis=1)[:, -2]
-    return np.maximum(np.rint(_PHRED_PER_NAT * margins), 1).astype(np.int32)
+    return np.maximum(np.rint(PHRED_PER_NAT * margins), 1).astype(np.int32)
 
 
 def diploid_weights(graph: Graph) -> Array:
