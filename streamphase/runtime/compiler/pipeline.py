@@ -19,25 +19,28 @@ class _LeanLowering(typed_passes.NativeLowering):
     lowering_class = LeanLower
 
 
+_READING = (untyped_passes.TranslateByteCode, untyped_passes.FixupArgs, untyped_passes.IRProcessing)
 _TYPING = (
-    untyped_passes.TranslateByteCode,
-    untyped_passes.FixupArgs,
-    untyped_passes.IRProcessing,
-    untyped_passes.InlineClosureLikes,  # a comprehension is a closure before Python 3.12
     untyped_passes.GenericRewrites,
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
     typed_passes.PreLowerStripPhis,
 )
-# The first pass marks each variable's last use, which matters only if references are counted.
-_LOWERING = (typed_passes.IRLegalization, typed_passes.NativeLowering)
+_LEAN_PASSES = (*_READING, *_TYPING, _LeanLowering)
+_COUNTING_PASSES = (
+    *_READING,
+    untyped_passes.InlineClosureLikes,  # a list comprehension is a closure before Python 3.12
+    *_TYPING,
+    typed_passes.IRLegalization,  # marks each variable's last use
+    typed_passes.NativeLowering,
+)
 
 
 class StepCompiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[PassManager]:
-        lowering = _LOWERING if self.state.flags.nrt else (_LeanLowering,)
+        passes = _COUNTING_PASSES if self.state.flags.nrt else _LEAN_PASSES
         manager = PassManager("streamphase")
-        for one in (*_TYPING, *lowering, typed_passes.NoPythonBackend):
+        for one in (*passes, typed_passes.NoPythonBackend):
             manager.add_pass(one)
         manager.finalize()
         return [manager]
