@@ -1,6 +1,7 @@
 """The `streamphase` command: finds the subcommand, and turns errors into one line and a code."""
 
 import contextlib
+import gc
 import os
 import pkgutil
 import signal
@@ -20,6 +21,7 @@ from streamphase.runtime.allocator import reuse_freed_memory
 from streamphase.version import __version__
 
 DEFAULT_COMMAND = "phase"
+OBJECTS_PER_COLLECTION = 50_000
 EXIT_FAILURE, EXIT_USAGE = 1, 2
 EXIT_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
 
@@ -117,6 +119,13 @@ def _run(arguments: list[str]) -> int:
     return 0
 
 
+def _collect_seldom() -> None:
+    """Nearly all objects come from imports, and stay. To search them for garbage takes time, and
+    writes to pages that the workers would otherwise share."""
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    os.register_at_fork(before=gc.freeze)
+
+
 def main() -> NoReturn:
     # No stage gains from threads in BLAS, and they would be started before the workers are forked.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -124,6 +133,7 @@ def main() -> NoReturn:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _raise_signalled)
     reuse_freed_memory()
+    _collect_seldom()
     show_messages()
     code = _run(sys.argv[1:])
     with contextlib.suppress(OSError):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
+import numpy.ma  # noqa: F401 - numba needs it at the first call, and now the workers share it
 
 from streamphase.runtime.kernel_cache import KernelCache
 from streamphase.runtime.target import target_the_family

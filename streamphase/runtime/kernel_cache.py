@@ -87,7 +87,10 @@ class KernelCache:
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
         name = self._file_name(signature, result.codegen.magic_tuple())
-        payload = serialize.dumps(result._reduce())
+        # The steps' environments serve only calls back into Python, and loading them would import
+        # much of numba's compiler.
+        *parts, _environments = result._reduce()
+        payload = serialize.dumps((*parts, ()))
         for folder in cache_folders():
             with contextlib.suppress(OSError):
                 _write(folder, name, payload)
