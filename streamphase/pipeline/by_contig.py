@@ -18,8 +18,9 @@ from streamphase.core.packs import Contig
 from streamphase.core.types import Array, SitePhase
 from streamphase.errors import InputError
 from streamphase.evidence.inputs import Inputs, ReadFile
+from streamphase.evidence.merging import merge_files
 from streamphase.evidence.scan import ContigMatcher, ReferenceCheck, Scan
-from streamphase.evidence.scanner import Scanner, merge_files
+from streamphase.evidence.scanner import Scanner
 from streamphase.formats.bytes.source import chunk_bytes
 from streamphase.formats.reads.alignments import ReadGroups
 from streamphase.formats.reads.stream import Edges, ReadStream, Span

@@ -11,7 +11,8 @@ from streamphase.core.contigs import some_names
 from streamphase.core.observations import Observations
 from streamphase.errors import UsageError
 from streamphase.evidence.inputs import open_inputs
-from streamphase.evidence.scanner import Scanner, merge_files
+from streamphase.evidence.merging import merge_files
+from streamphase.evidence.scanner import Scanner
 from streamphase.formats.fragment_file import MAX_ALLELE, Fragments, format_fragments
 from streamphase.formats.outputs import StrPath, check_paths, open_output
 from streamphase.joining.linked_reads import LinkedReads

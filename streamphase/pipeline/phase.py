@@ -8,7 +8,8 @@ from dataclasses import replace
 from streamphase.blocks.closing import close_blocks
 from streamphase.evidence import scoring
 from streamphase.evidence.inputs import Inputs, open_inputs
-from streamphase.evidence.scanner import Scanner, merge_files
+from streamphase.evidence.merging import merge_files
+from streamphase.evidence.scanner import Scanner
 from streamphase.formats.outputs import StrPath, check_paths
 from streamphase.formats.variants.results import ContigResults
 from streamphase.formats.variants.sink import choose_type, further_type, open_sink

@@ -16,7 +16,8 @@ from streamphase.blocks.windows import Stitcher
 from streamphase.core.contigs import FAR
 from streamphase.core.observations import Rows
 from streamphase.evidence.inputs import open_inputs
-from streamphase.evidence.scanner import Scanner, merge_files
+from streamphase.evidence.merging import merge_files
+from streamphase.evidence.scanner import Scanner
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.reads.alignments import Filter, ReadGroups, select_alignments
 from streamphase.formats.reads.stream import ReadStream

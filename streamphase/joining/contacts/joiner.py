@@ -16,7 +16,8 @@ from streamphase.core.parameters import FALSE_CALL, PRIOR_SITES
 from streamphase.core.phred import qualities
 from streamphase.core.types import Array, Outcome, ScoredPhase, SitePhase
 from streamphase.evidence.inputs import Inputs, why_no_read_was_used
-from streamphase.evidence.scanner import ByContig, Scanner
+from streamphase.evidence.merging import ByContig
+from streamphase.evidence.scanner import Scanner
 from streamphase.formats.reads.alignments import Use
 from streamphase.joining.contacts.pairing import (
     CONTACT,

@@ -85,7 +85,6 @@ def solve(block: Block, options: SolverOptions) -> Phasing:
 
 
 def count_optima(block: Block, options: SolverOptions) -> Optima:
-    """The same as `solve`, in the form that released programs may call."""
     phasing = solve(block, options)
     return Optima(phasing, phasing.optima)
 
