@@ -135,25 +135,26 @@ def start_up_rows(threads: int, rounds: int) -> Iterator[Row]:
     with scratch_folder() as folder:
         simulate_reads(folder, TINY_JOB)
         job = streamphase_script(Benchmark("tiny", folder, "hifi"), threads)
-        cold = Command(_without_kernels(folder / "fresh") + job, folder)
         commands = {
             "`--help`": Command(f"{STREAMPHASE} --help", folder),
             "`--version`": Command(f"{STREAMPHASE} --version", folder),
             "a tiny job, warm": Command(job, folder),
+            "a tiny job, cold": Command(_without_kernels(folder / "fresh") + job, folder),
         }
         run(commands["a tiny job, warm"])
-        seconds = {**median_seconds(commands, rounds), "a tiny job, cold": run(cold)}
+        seconds = median_seconds(commands, rounds)
     for name, taken in seconds.items():
         yield {"command": name, "wall s": f"{taken.wall:.2f}", "CPU s": f"{taken.cpu:.2f}"}
 
 
 def _without_kernels(folder: Path) -> str:
-    """Settings under which streamphase finds nothing compiled, wherever it looks."""
+    """The start of a command in which streamphase finds nothing compiled, wherever it looks."""
     package = Path(streamphase.__file__).parent
     shutil.copytree(package, folder / package.name, ignore=shutil.ignore_patterns("kernels"))
-    (empty := folder / "empty").mkdir()
+    empty = folder / "empty"
     caches = [f"{name}={empty}" for name in ("STREAMPHASE_CACHE", "XDG_CACHE_HOME", "TMPDIR")]
-    return join(["env", f"PYTHONPATH={folder}", *caches]) + " "
+    steps = [["rm", "-rf", empty], ["mkdir", empty], ["env", f"PYTHONPATH={folder}", *caches]]
+    return " && ".join(join(map(str, step)) for step in steps) + " "
 
 
 def _phasers(
