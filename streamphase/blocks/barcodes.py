@@ -75,10 +75,8 @@ class Grouper:
         names = reads.links["molecule"]
         order = np.lexsort((reads.links["flag"], names, starts, reads.barcodes))
         barcodes, starts, reach = reads.barcodes[order], starts[order], self.library.reach
-        gaps, stretches = (
-            np.diff(starts),
-            (starts + barcodes % LONGEST_MOLECULE) // LONGEST_MOLECULE,
-        )
+        gaps = np.diff(starts)
+        stretches = (starts + barcodes % LONGEST_MOLECULE) // LONGEST_MOLECULE
         goes_on = (np.diff(barcodes) == 0) & (gaps <= reach) & (np.diff(stretches) == 0)
         goes_on &= barcodes[1:] != OF_RNA
         is_mate = np.diff(names[order]) == 0
@@ -128,11 +126,9 @@ def _are_discordant(reads: Barcoded, is_sampled: Array) -> bool:
     """Each site has one vote, for a molecule's reads do differ at a false call."""
     is_sure = is_sampled[reads.owners] & (np.sort(reads.scores, axis=1)[:, -2] < _SURE_SCORE)
     owners, sites, alleles = reads.owners[is_sure], reads.sites[is_sure], reads.scores[is_sure]
-    barcodes, names, alleles = (
-        reads.barcodes[owners],
-        reads.links["molecule"][owners],
-        alleles.argmax(axis=1),
-    )
+    barcodes = reads.barcodes[owners]
+    names = reads.links["molecule"][owners]
+    alleles = alleles.argmax(axis=1)
     order = np.lexsort((alleles, names, sites, barcodes))
     is_pair = (np.diff(barcodes[order]) == 0) & (np.diff(sites[order]) == 0)
     is_pair &= np.diff(names[order]) != 0

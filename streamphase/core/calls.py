@@ -144,10 +144,8 @@ class ContigCalls:
         if not self.has_large_sites:
             return Reach(self.site_keys, self.site_keys, 0)
         sites, alleles = self.sites, self.table.alleles
-        slack, spans = (
-            np.where(sites["kind"] >= Kind.REPEAT, MAX_SLACK, 0),
-            np.zeros(len(sites), int),
-        )
+        slack = np.where(sites["kind"] >= Kind.REPEAT, MAX_SLACK, 0)
+        spans = np.zeros(len(sites), int)
         for number in range(self.most_alleles):
             rows = sites["alleles"] + np.minimum(number, sites["allele_count"] - 1)
             replaced = alleles["replaced"][rows]

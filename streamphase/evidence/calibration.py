@@ -66,10 +66,8 @@ def _count(
         start = alignment["start"]
         span = min(alignment["end"] - start, READ_SPAN)
         first = start - reference.origin if has_reference else 0
-        bases, skip = (
-            reference.codes[first : first + span],
-            is_called[start - alignments[0]["start"] :],
-        )
+        bases = reference.codes[first : first + span]
+        skip = is_called[start - alignments[0]["start"] :]
         if not has_reference:
             aligned.project(read, 0, start + span, Sequence(bases, start))
             _fill_deletions(bases)

@@ -27,9 +27,7 @@ from streamphase.runtime.lanes import in_whole_lanes
 FLANK = 12
 LONG_GAP, LONGEST_GAP = 5, 3000  # a read's gaps between these lengths make knots
 DENSE_CALLS, DENSE_SPACING = 4, 8  # so many SNVs, so many bases apart, may be aligned as gaps
-OUTER_CALLS = (
-    100  # homozygous ones that are looked at, before a read's first site and after its last
-)
+OUTER_CALLS = 100  # homozygous ones that are looked at beyond each of a read's outer sites
 SLACK, MOST_SLACK = 6, 60  # diagonals beyond those of the read's own alignment
 # A piece is unexplained if it costs this many times what its errors should, and so many nats more.
 UNEXPLAINED_FACTOR, UNEXPLAINED_NATS = 2.0, 12.0
@@ -217,10 +215,8 @@ def _untangle(
     right += end > read.segments[right]["end"] and right + 1 < read.count
     one, other = read.segments[left], read.segments[right]
     is_cut_short = start < one["start"] or end > other["end"]
-    start, end = (
-        max(min(start, one["end"] - 1), one["start"]),
-        min(max(end, other["start"] + 1), other["end"]),
-    )
+    start = max(min(start, one["end"] - 1), one["start"])
+    end = min(max(end, other["start"] + 1), other["end"])
     is_known = reference.origin <= start < end <= reference.origin + len(reference.codes)
     if one["introns"] != other["introns"] or not is_known:
         return
@@ -231,11 +227,11 @@ def _untangle(
         lowest, highest = min(lowest, diagonal), max(highest, diagonal)
     diagonals = in_whole_lanes(highest - lowest + 1 + 2 * min(SLACK + knot["size"], MOST_SLACK))
     shape = Shape(
-        other["query"] + end - other["start"] - query,
-        end - start,
-        _list_detours(knot, batch, start, end, graph.detours),
-        (lowest + highest + 1 - diagonals) // 2,
-        diagonals,
+        bases=other["query"] + end - other["start"] - query,
+        reference=end - start,
+        detours=_list_detours(knot, batch, start, end, graph.detours),
+        lowest=(lowest + highest + 1 - diagonals) // 2,
+        diagonals=diagonals,
     )
     if not (shape.detours and graph_alignment.fits(shape)):
         return
@@ -251,12 +247,10 @@ def _untangle(
         call = batch.table.calls[index]
         if _is_in_graph(batch, index):
             slots.marks[slot] = Mark.IN_CLUSTER.value | is_unexplained * Mark.UNEXPLAINED.value
-            if _score_alleles(
-                call, batch, graph, shape.detours, is_unexplained, slots.scores[slot]
-            ):
-                slots.jumps[slot] = read.segments[aligned.segment_at(read, left, call["position"])][
-                    "jumps"
-                ]
+            scores = slots.scores[slot]
+            if _score_alleles(call, batch, graph, shape.detours, is_unexplained, scores):
+                own = aligned.segment_at(read, left, call["position"])
+                slots.jumps[slot] = read.segments[own]["jumps"]
 
 
 @lean_step
@@ -276,11 +270,8 @@ def _list_detours(knot: Row, batch: Batch, start: int, end: int, detours: Array)
             detour, place = detours[count], call["position"] + allele["kept"] - start
             detour["start"] = 2 * place + (allele["replaced"] > 0)
             detour["end"] = 2 * (place + allele["replaced"]) + (allele["replaced"] == 0)
-            detour["text"], detour["length"], detour["allele"] = (
-                allele["text"],
-                allele["length"],
-                row,
-            )
+            detour["text"], detour["length"] = allele["text"], allele["length"]
+            detour["allele"] = row
             count += 1
     return count
 
@@ -292,10 +283,8 @@ def _copy_piece(
     """Returns the nats that its errors are expected to cost."""
     expected = 0.0
     for place in range(count):
-        base, quality = (
-            aligned.base_of(read, first + place),
-            aligned.quality_of(read, first + place),
-        )
+        base = aligned.base_of(read, first + place)
+        quality = aligned.quality_of(read, first + place)
         if base == SAME_AS_REFERENCE:
             base = aligned.base_under(read, segment, first + place, batch.reference)
         graph.bases[place], graph.qualities[place] = base, quality

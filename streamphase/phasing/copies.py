@@ -226,10 +226,8 @@ def _survey_others(survey: _Survey, first: int, last: int) -> int:
             continue
         plus = minus = plus_second = minus_second = 0
         for entry in pileups.entries[pileups.bounds[site] : pileups.bounds[site + 1]]:
-            votes, is_second = (
-                survey.votes[entry["fragment"]] * abs(entry["shown"]),
-                entry["shown"] > 0,
-            )
+            votes = survey.votes[entry["fragment"]] * abs(entry["shown"])
+            is_second = entry["shown"] > 0
             plus, plus_second = plus + (votes > 0), plus_second + (votes > 0) * is_second
             minus, minus_second = minus + (votes < 0), minus_second + (votes < 0) * is_second
         if min(plus, minus) >= LEAST_READS:

@@ -71,11 +71,9 @@ def place(block: Block, pileups: Pileups, phase: ScoredPhase, sites: Array) -> P
 
 
 def add_to_sets(phase: ScoredPhase, found: Placements, is_accepted: Array) -> None:
-    sites, labels, pq = (
-        found.sites[is_accepted],
-        found.phase_sets[is_accepted],
-        found.pq[is_accepted],
-    )
+    sites = found.sites[is_accepted]
+    labels = found.phase_sets[is_accepted]
+    pq = found.pq[is_accepted]
     phase.haplotypes[sites] = found.haplotypes[is_accepted]
     phase.phase_sets[sites], phase.pq[sites], phase.jq[sites] = labels, pq, MAX_QUALITY
     phase.false_chances[sites] = found.false_chances[is_accepted]

@@ -166,10 +166,8 @@ def _add_edges(
         else:
             edge["source"] = room.junctions[number - edits]
             edge["target"] = room.junctions[number - edits + 1]
-            edge["text"], edge["length"] = (
-                edge["source"] - piece.start,
-                edge["target"] - edge["source"],
-            )
+            edge["text"] = edge["source"] - piece.start
+            edge["length"] = edge["target"] - edge["source"]
         is_clear = edge["target"] <= start or end <= edge["source"]
         if owner == allele or (owner == _ANY_ALLELE and is_clear):
             edge["allele"], count = allele, count + 1

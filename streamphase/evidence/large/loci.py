@@ -96,11 +96,9 @@ def find_locus(
     """`words` has a flag for each word of WORD bases. They are all false, and are left so."""
     call = table.calls[index]
     event = event_of(table, call)
-    start, end, size = (
-        event.start - call["slack"],
-        event.end + call["slack"],
-        max(event.gain, event.loss),
-    )
+    start = event.start - call["slack"]
+    end = event.end + call["slack"]
+    size = max(event.gain, event.loss)
     floor, ceiling = event.start - REACH, event.end + REACH
     if call["kind"] == Kind.REPEAT and size < LONG_CHANGE:
         return Locus(start, end, floor, ceiling, max(size, 2), 0)

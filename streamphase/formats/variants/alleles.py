@@ -129,10 +129,8 @@ def _read_allele(
         if allele["length"] != allele["replaced"]:
             call["kind"] = max(call["kind"], Kind.INDEL.value)
         return NO_OBSTACLE
-    size, shape = (
-        max(allele["length"], allele["replaced"]),
-        annotations.stated_shape(text, columns, notes),
-    )
+    size = max(allele["length"], allele["replaced"])
+    shape = annotations.stated_shape(text, columns, notes)
     stated = annotations.stated_length(text, columns, notes, signed(allele["number"]))
     if shape != ABSENT and stated >= max(2 * size, _LEAST_TYPED):  # the bases are a mere stand-in
         call["kind"] = Kind.STRUCTURAL.value
