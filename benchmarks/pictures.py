@@ -71,7 +71,7 @@ def peers(tables: str) -> Figure:
         figure.subplots(1, 3), panels.items(), strict=True
     ):
         own = [row for row in rows if row.get(who) in COLOURS and what in row]
-        own = [row for row in own if row["benchmark"] in shown_sets]
+        own = [row for row in own if row.get("benchmark") in shown_sets]
         names = list(dict.fromkeys(row["benchmark"] for row in own))
         for rank, (program, colour) in enumerate(COLOURS.items()):
             shown = [row for row in own if row[who] == program]
