@@ -3,12 +3,13 @@
 import os
 from collections.abc import Sequence
 
+from streamphase.core.extensions import all_flags
 from streamphase.errors import UsageError
 from streamphase.formats.bytes.htslib import restoring_log_levels
 from streamphase.formats.outputs import StrPath, check_paths, check_takes_bytes
 from streamphase.options import Options
 from streamphase.pairing.results import GenePhase, Pair, Pairs
-from streamphase.pipeline.job import Files, Job
+from streamphase.pipeline.job import Files, Job, given_evidence, listed
 from streamphase.summary import Summary
 
 
@@ -29,6 +30,7 @@ def phase(
     other_copies: StrPath | None = None,
     scaffold: StrPath | Sequence[StrPath] = (),
     hic: StrPath | Sequence[StrPath] = (),
+    **evidence: StrPath | Sequence[StrPath] | bool | None,
 ) -> Summary:
     """Phase the calls with the reads, and write them to `output`.
 
@@ -41,7 +43,9 @@ def phase(
     """
     from streamphase.pipeline.phase import run
 
-    paths = _listed(reads)
+    if unknown := sorted(evidence.keys() - all_flags().keys()):
+        raise TypeError(f"phase() got an unexpected keyword argument {unknown[0]!r}")
+    paths = listed(reads)
     options = options or Options()
     command = f"phase({str(calls)!r}, {list(map(str, paths))!r}, options={options!r})"
     also = also if isinstance(also, str | os.PathLike) else list(also)
@@ -49,30 +53,24 @@ def phase(
         raise UsageError(f"also must be a list of (calls, output) pairs, not {also!r}")
     if also:
         command = f"{command[:-1]}, also={[tuple(map(str, pair)) for pair in also]!r})"
+    named = {"ped": ped, "ibd": ibd, "scaffold": scaffold, "hic": hic}
     files = Files(
         calls=calls,
         reads=paths,
         output=output,
         also=also,
         reference=reference,
-        ped=ped,
-        ibd=ibd,
+        evidence=given_evidence({"methylation": options.methylation, **named, **evidence}),
         output_bam=output_bam,
         summary=summary,
         stats=stats,
         report=report,
         other_copies=other_copies,
-        scaffold=_listed(scaffold),
-        hic=_listed(hic),
     )
     is_binary = options.output_type in ("z", "b")
     check_takes_bytes(output_bam, *([output, *files.further_outputs] if is_binary else ()))
     with restoring_log_levels():
         return run(Job(files, options, command))
-
-
-def _listed(given: StrPath | Sequence[StrPath] | None) -> list[StrPath]:
-    return [given] if isinstance(given, str | os.PathLike) else list(given or ())
 
 
 def pairs(
@@ -93,7 +91,7 @@ def pairs(
 
     if isinstance(samples, str):
         raise UsageError(f"samples must be a list of strings, not {samples!r}")
-    paths = _listed(phased)
+    paths = listed(phased)
     check_paths([], [*paths, variants, genes, ped])
     with restoring_log_levels(), Spool() as spool:
         answers = list(Query(spool, paths, variants, genes, ped, samples))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from streamphase.core.extensions import summary_words
 from streamphase.version import __version__
 
 FORMAT_VERSION = 1
@@ -68,15 +69,6 @@ class FamilyFigures:
         )
 
 
-# The key of each kind of further evidence, what people call it, and what its `used` counts.
-EVIDENCE = {
-    "scaffold": ("Scaffold", "phased calls"),
-    "hic": ("Hi-C", "contacts"),
-    "barcodes": ("Barcodes", "molecules"),
-    "methylation": ("Methylation", "reads at gaps"),
-}
-
-
 @dataclass(frozen=True, kw_only=True)
 class EvidenceFigures:
     joins: int
@@ -118,14 +110,14 @@ class Summary(SiteFigures):
     other_copy_regions: int = 0
     """Where reads from a copy that the reference lacks were set aside."""
     further_evidence: dict[str, EvidenceFigures] = field(default_factory=dict)
-    """By the keys of EVIDENCE, for the kinds that were given."""
+    """By the name of its flag, for each kind that was given; and `barcodes`, if any were seen."""
 
     def evidence_lines(self) -> dict[str, str]:
         """What each kind of further evidence has done, by its name."""
         return {
             name: f"{own.joins:,} joins and {own.sites:,} more sites, from {own.used:,} {things}"
             + "".join(f"; {reason}" for reason in own.rejected[:1])
-            for kind, (name, things) in EVIDENCE.items()
+            for kind, (name, things) in summary_words().items()
             if (own := self.further_evidence.get(kind))
         }
 

@@ -6,7 +6,6 @@ admitted when all their sites are final, in an order that depends on nothing but
 closes when no fragment that is still to be admitted can start within it.
 """
 
-import logging
 import time
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -20,13 +19,11 @@ from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import FAR
 from streamphase.core.observations import LINK, Observations, Rows
 from streamphase.core.types import Array, Outcome
+from streamphase.evidence.inputs import ReferenceCheck, Scan
 from streamphase.evidence.packing import pack_extents
-from streamphase.evidence.scan import ReferenceCheck, Scan
 from streamphase.evidence.scanner import Scored
 from streamphase.formats.bytes.source import chunk_bytes
 from streamphase.runtime.jit import lean_kernel
-
-logger = logging.getLogger(__name__)
 
 # Scores are gathered until they are worth a trip to the pool, or have waited so many seconds.
 BYTES_PER_OBSERVATION, LONGEST_WAIT = 64, 1.0
@@ -52,30 +49,12 @@ class Closed(NamedTuple):
 
 
 def close_blocks(
-    stream: Iterable[Scored | None], scan: Scan, packs: bool = False
+    stream: Iterable[Scored | None], scan: Scan, check: ReferenceCheck, packs: bool = False
 ) -> Iterator[Closed | None]:
     """Every contig that has calls ends with a last step, whether or not it has reads.
 
     None comes when the input has run dry, and all that could close has.
     """
-    check = ReferenceCheck(scan.reference)
-    yield from close_contigs(stream, scan, check, packs)
-    conclude(check)
-
-
-def conclude(check: ReferenceCheck) -> None:
-    check.finish()
-    if check.wrong_refs:
-        logger.warning(
-            f"{check.wrong_refs:,} heterozygous calls are left unphased because their REF "
-            f"is not the reference's, the first at {check.first_wrong_ref}"
-        )
-
-
-def close_contigs(
-    stream: Iterable[Scored | None], scan: Scan, check: ReferenceCheck, packs: bool = False
-) -> Iterator[Closed | None]:
-    """`close_blocks` for a part of a job. The caller concludes the check."""
     unread = dict(scan.entries)
     builder: BlockBuilder | None = None
     for scored in stream:
@@ -147,7 +126,7 @@ class BlockBuilder:
 
     def report_to(self, check: ReferenceCheck) -> None:
         fitting = int(np.count_nonzero(self._depths.sites["depth"]))
-        check.add(self._calls, fitting, self._positions[self._is_wrong_ref])
+        check.count(self._calls, fitting, self._positions[self._is_wrong_ref])
 
     def _outcomes(self) -> Array:
         return np.select(

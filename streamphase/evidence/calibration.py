@@ -22,7 +22,7 @@ from streamphase.evidence.error_model import (
     ErrorCounts,
     ErrorModel,
 )
-from streamphase.evidence.scan import Scan
+from streamphase.evidence.inputs import Scan
 from streamphase.formats.reads.records import RecordBatch
 from streamphase.runtime.bytewise import ANY_BASE, SAME_AS_REFERENCE
 from streamphase.runtime.jit import lean_kernel, lean_step

@@ -1,34 +1,122 @@
-"""Opening a job's files, matching their samples and contigs, and noticing when they do not fit."""
+"""A job's open files as the stages see them, and the checks that need the reads."""
 
-import contextlib
 import functools
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.contigs import compare_lengths, match_contig, no_contig_matches, some_names
+from streamphase.core.contigs import Regions, match_contig, no_contig_matches
 from streamphase.core.packs import Contig
 from streamphase.core.relationships import Relationships
 from streamphase.core.types import Array
-from streamphase.errors import UsageError
-from streamphase.evidence.scan import ContigMatcher, Scan
-from streamphase.formats.outputs import StrPath
+from streamphase.errors import InputError
+from streamphase.evidence import aligned
 from streamphase.formats.reads.alignments import ReadGroups, Use
-from streamphase.formats.reads.samples import assign_samples, number_samples
 from streamphase.formats.reads.stream import ReadStream
-from streamphase.formats.reference import open_reference
+from streamphase.formats.reference import Reference
 from streamphase.formats.variants.catalog import Catalog, ContigEntry
 from streamphase.formats.variants.source import CallSource
-from streamphase.formats.variants.together import check_samples, open_further
 from streamphase.options import ScanOptions
 from streamphase.runtime.spool import Spool
 from streamphase.runtime.threads import Threads
 
+# On another assembly three REF alleles in four differ. A few do on the right one.
+WRONG_SHARE = 0.25
+LEAST_WRONG_REFS, LEAST_WRONG_REFS_MIDWAY = 3, 500
 logger = logging.getLogger(__name__)
 
 _CONTIGS_IN_MEMORY = 3  # the one being assembled, and those that the scanners have moved on to
 MANY_CONTIGS = 500  # with records; from so many on, the short ones are packed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scan(ABC):
+    """All of a job's calls, or those that one worker is given."""
+
+    reference: Reference | None
+    options: ScanOptions
+    threads: Threads
+    spool: Spool
+    regions: Regions | None = None
+
+    @property
+    @abstractmethod
+    def entries(self) -> Mapping[str, ContigEntry]:
+        """The contigs that have records."""
+
+    @abstractmethod
+    def load(self, contig: Contig) -> ContigCalls: ...
+
+    def bases(self, calls: ContigCalls, start: int, end: int) -> aligned.Sequence | None:
+        """A piece of the reference, if that is given and has the contig."""
+        if self.reference is None or not (calls.pack or self.reference.has(calls.name)):
+            return None
+        return aligned.Sequence(self.reference.codes(calls.pack or calls.name, start, end), start)
+
+
+class ContigMatcher:
+    """The names among the calls of one read file's contigs. No two get the same."""
+
+    def __init__(
+        self, reads: str, declared: Iterable[str], calls: str, called: Mapping[str, None]
+    ) -> None:
+        self._reads, self._declared = reads, set(declared)
+        self._calls, self._called = calls, called
+        self._matched: dict[str, str] = {}  # the VCF's name: the reads'
+        self._unmatched: list[str] = []
+        self._noted_alias = False
+
+    def match(self, contig: str) -> str | None:
+        name = match_contig(contig, self._called)
+        is_anothers = name != contig and name in self._declared
+        if name is None or is_anothers or self._matched.setdefault(name, contig) != contig:
+            self._unmatched.append(contig)
+            return None
+        if name != contig and not self._noted_alias:
+            self._noted_alias = True
+            logger.info(f"Contig {contig!r} of {self._reads} is taken for {name!r}, and so on.")
+        return name
+
+    def check_any(self) -> None:
+        """Without a header, that no contig matches shows only at the end."""
+        if self._unmatched and self._called and not (self._matched or self._declared):
+            raise no_contig_matches(self._reads, self._unmatched, self._calls, self._called)
+
+
+class ReferenceCheck:
+    """Refuses a reference that too many REF alleles contradict."""
+
+    def __init__(self, reference: Reference | None) -> None:
+        self.wrong_refs, self.first_wrong_ref = 0, ""
+        self._name, self._checked = reference.name if reference else "", 0
+
+    def count(self, calls: ContigCalls, fitting: int, wrong_refs: Array) -> None:
+        """`wrong_refs` are the positions of the sites that do not fit."""
+        if len(wrong_refs) and not self.wrong_refs:
+            contig, position = calls.place(int(wrong_refs[0]))
+            self.first_wrong_ref = f"{contig}:{position + 1:,}"
+        self._count(len(wrong_refs), fitting + len(wrong_refs))
+
+    def add(self, other: "ReferenceCheck") -> None:
+        self.first_wrong_ref = self.first_wrong_ref or other.first_wrong_ref
+        self._count(other.wrong_refs, other._checked)
+
+    def finish(self) -> None:
+        self._judge(LEAST_WRONG_REFS)
+
+    def _count(self, wrong: int, checked: int) -> None:
+        self.wrong_refs, self._checked = self.wrong_refs + wrong, self._checked + checked
+        self._judge(LEAST_WRONG_REFS_MIDWAY)
+
+    def _judge(self, least: int) -> None:
+        if self._name and self.wrong_refs >= max(least, WRONG_SHARE * self._checked):
+            share = self.wrong_refs / self._checked
+            raise InputError(
+                f"REF differs from {self._name} at {share:.0%} of "
+                f"the sites, first at {self.first_wrong_ref}; it is the wrong assembly, so check -r"
+            )
 
 
 @dataclass(frozen=True)
@@ -37,7 +125,7 @@ class ReadFile:
     stream: ReadStream
     groups: ReadGroups
     matcher: ContigMatcher
-    has_contacts: bool = False  # it is given with --hic
+    has_contacts: bool = False  # its molecules are chains of pieces from far apart
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +133,9 @@ class Inputs(Scan):
     catalog: Catalog
     files: Sequence[ReadFile]
     relationships: Relationships | None = None
-    scaffolds: Sequence[CallSource] = ()
-    contacts: Sequence[ReadFile] = ()
+    # The files of further evidence, by the names of their flags.
+    further_calls: Mapping[str, Sequence[CallSource]]
+    further_reads: Mapping[str, Sequence[ReadFile]]
 
     @property
     def entries(self) -> Mapping[str, ContigEntry]:
@@ -67,128 +156,6 @@ class Inputs(Scan):
     def may_pack(self) -> bool:
         """Several files would each make other packs."""
         return len(self.files) == 1 and len(self.catalog.contigs) >= MANY_CONTIGS
-
-
-@contextlib.contextmanager
-def open_inputs(
-    calls: StrPath,
-    reads: Sequence[StrPath],
-    reference: StrPath | None,
-    options: ScanOptions,
-    threads: Threads,
-    ped: StrPath | None = None,
-    ibd: StrPath | None = None,
-    also: Sequence[StrPath] = (),
-    scaffolds: Sequence[StrPath] = (),
-    hic: Sequence[StrPath] = (),
-) -> Iterator[Inputs]:
-    if not (reads or hic or scaffolds) and ped is None and ibd is None:
-        raise UsageError("no reads are given, and no relatives; name reads, or --ped or --ibd")
-    with contextlib.ExitStack() as stack:
-        source = stack.enter_context(
-            CallSource(calls, threads, options.chromosomes, options.regions, is_alone=not also)
-        )
-        wanted = [source.header.samples[n] for n in source.header.columns_of(options.samples)]
-        wanted = wanted or source.header.samples
-        sources = open_further(stack, source, also, wanted, threads)
-        phased = open_further(stack, source, scaffolds, wanted, threads)[1:]
-        relationships = _read_relationships(ped, ibd, source.header.samples)
-        fasta = None if reference is None else stack.enter_context(open_reference(reference))
-        streams = [
-            stack.enter_context(ReadStream(path, threads, fasta, source.regions))
-            for path in (*reads, *hic)
-        ]
-        headers = [stream.header for stream in streams]
-        owners = [
-            file
-            for own in (headers[: len(reads)], headers[len(reads) :])
-            for file in assign_samples(
-                own, source.header.samples, wanted, options.ignore_read_groups
-            )
-        ]
-        phasable = {name for file in owners for name in file.values()}
-        phasable.update(relationships.relatives if relationships else ())
-        phasable.update(name for scaffold in phased for name in scaffold.samples)
-        if not (reads or hic or scaffolds):
-            logger.info("No reads are given, so the phase comes from the relatives alone.")
-        if without := [name for name in options.samples if name not in phasable]:
-            logger.warning(f"no read group is of {some_names(without)}, which is left as it is")
-        spool = stack.enter_context(Spool())
-        samples = [name for name in wanted if name in phasable]
-        for further in sources[1:]:
-            check_samples(further, samples, source)
-        catalog = Catalog(sources, samples, spool, options)
-        files = [
-            read_file(n, stream, number_samples(owners[n], catalog.samples), catalog)
-            for n, stream in enumerate(streams)
-        ]
-        inputs = Inputs(
-            reference=fasta,
-            options=options,
-            threads=threads,
-            spool=spool,
-            regions=source.regions,
-            catalog=catalog,
-            files=files[: len(reads)],
-            relationships=relationships,
-            scaffolds=phased,
-            contacts=[replace(file, has_contacts=True) for file in files[len(reads) :]],
-        )
-        for stream in streams:
-            _check_contigs(inputs, stream)
-        _check_further_contigs(inputs)
-        _check_reference(inputs)
-        threads.share_among(len(reads))
-        yield inputs
-
-
-def read_file(number: int, stream: ReadStream, groups: ReadGroups, catalog: Catalog) -> ReadFile:
-    declared = (name for name, _ in stream.header.contigs)
-    matcher = ContigMatcher(stream.name, declared, catalog.source.name, catalog.called_contigs)
-    return ReadFile(number, stream, groups, matcher)
-
-
-def _read_relationships(
-    ped: StrPath | None, ibd: StrPath | None, samples: Sequence[str]
-) -> Relationships | None:
-    if ped is None and ibd is None:
-        return None
-    from streamphase.formats.relatives import read_relationships
-
-    return read_relationships(ped, ibd, samples)
-
-
-def _check_contigs(inputs: Inputs, stream: ReadStream) -> None:
-    lengths, source = dict(stream.header.contigs), inputs.catalog.source
-    called = inputs.called_contigs
-    if lengths and called and not any(match_contig(name, lengths) for name in called):
-        raise no_contig_matches(stream.name, lengths, source.name, called)
-    if fault := compare_lengths(source.name, source.header.contigs, stream.name, lengths):
-        logger.warning(f"{fault}; its phase cannot be trusted")
-
-
-def _check_further_contigs(inputs: Inputs) -> None:
-    """A further VCF must share a contig with the first, or with some reads."""
-    first, *others = inputs.catalog.files
-    known = {*first.contigs, *first.source.header.contigs}
-    known.update(name for file in inputs.files for name, _ in file.stream.header.contigs)
-    for file in others if known else ():
-        names = [*file.contigs, *file.source.header.contigs]
-        if file.contigs and not any(match_contig(name, known) for name in names):
-            raise no_contig_matches(
-                file.source.name, file.contigs, first.source.name, sorted(known)
-            )
-
-
-def _check_reference(inputs: Inputs) -> None:
-    if (reference := inputs.reference) is None:
-        return
-    needed = [name for name, entry in inputs.catalog.contigs.items() if entry.sites]
-    if missing := [name for name in needed if not reference.has(name)]:
-        if not any(map(reference.has, inputs.called_contigs)):
-            calls, called = inputs.catalog.source.name, inputs.called_contigs
-            raise no_contig_matches(reference.name, reference.lengths, calls, called)
-        logger.warning(f"{reference.name} lacks {some_names(missing)}: phasing there without it")
 
 
 _CAUSES = {

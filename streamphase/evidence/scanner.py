@@ -2,8 +2,9 @@
 
 import functools
 import statistics
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,13 +14,10 @@ from streamphase.core.observations import Rows
 from streamphase.core.packs import Contig, Pack
 from streamphase.core.types import Array
 from streamphase.evidence.calibration import Calibrator, Task
-from streamphase.evidence.inputs import ReadFile
-from streamphase.evidence.methylation import Methylated, read_methylation
+from streamphase.evidence.inputs import ReadFile, Scan
 from streamphase.evidence.packing import pack_batches
-from streamphase.evidence.scan import Scan
 from streamphase.evidence.scoring import Seen, score_alleles
 from streamphase.formats.reads.alignments import Filter, Use, select_alignments
-from streamphase.formats.reads.base_modifications import MODIFICATION_TAGS
 from streamphase.formats.reads.links import find_links
 from streamphase.formats.reads.molecule_tags import (
     BARCODE_TAGS,
@@ -37,7 +35,33 @@ class Scored(NamedTuple):
     rows: Rows | None = None
     wrong_refs: Array | None = None  # sites whose REF is not what the reference has
     barcodes: Array | None = None  # by row, if any has one
-    methylation: Methylated | None = None
+    gleaned: Sequence[Any] = ()  # by each `Listener`
+
+
+class Listener(Protocol):
+    """Further evidence that lies in the tags of the reads."""
+
+    tags: Collection[int]
+
+    def glean(self, batch: RecordBatch, alignments: Array, seen: Seen | None) -> Any: ...
+
+
+@dataclass
+class ReadCounts:
+    uses: Array = field(default_factory=lambda: np.zeros(len(Use), np.int64))
+    """The records by `Use`."""
+    presets: dict[str, list[str]] = field(default_factory=dict)
+    """By file: the preset of each fit of an error model."""
+
+    def add(self, other: "ReadCounts") -> None:
+        self.uses += other.uses
+        for name, presets in other.presets.items():
+            self.presets.setdefault(name, []).extend(presets)
+
+    @property
+    def technologies(self) -> dict[str, str]:
+        """By file: the preset that its error models have mostly started from."""
+        return {name: statistics.mode(sorted(own)) for name, own in self.presets.items() if own}
 
 
 class Scanner:
@@ -45,13 +69,14 @@ class Scanner:
         self,
         scan: Scan,
         file: ReadFile,
+        counts: ReadCounts | None = None,
+        *,
         keep_duplicates: bool = False,
         packs: bool = False,
-        methylation: bool = False,
+        listeners: Sequence[Listener] = (),
     ) -> None:
-        self.name = file.stream.name
-        self.uses = np.zeros(len(Use), np.int64)
-        self.technologies: list[str] = []  # the preset of each fit of an error model
+        self.name, self._counts = file.stream.name, counts or ReadCounts()
+        self._presets = self._counts.presets.setdefault(self.name, [])
         self._scan, self._file, self._packs = scan, file, packs
         self._filter = Filter(scan.options.mapq, keep_duplicates)
         self._contig: str | None = None  # that the stream has reached
@@ -60,9 +85,8 @@ class Scanner:
             file.stream.further_tags.update(BARCODE_TAGS)
         if file.has_contacts:
             file.stream.further_tags.add(MI)
-        self._reads_methylation = methylation
-        if methylation:
-            file.stream.further_tags.update(MODIFICATION_TAGS)
+        self._listeners = listeners
+        file.stream.further_tags.update(*(listener.tags for listener in listeners))
 
     def scored(self) -> Iterator[Scored | None]:
         reported, batches = None, self._file.stream.batches()
@@ -76,7 +100,7 @@ class Scanner:
                 yield None
                 continue
             contig, scored, uses = result
-            self.uses += uses
+            self._counts.uses += uses
             if contig is not None:
                 reported = contig
                 yield scored
@@ -89,11 +113,6 @@ class Scanner:
             alignments = alignments[inside]
             _keep_only(uses, len(alignments), Use.OUTSIDE_REGION)
         return alignments, uses
-
-    @property
-    def technology(self) -> str | None:
-        """The preset that the error models have mostly started from."""
-        return statistics.mode(sorted(self.technologies)) if self.technologies else None
 
     def tasks(self, batches: Batches) -> Iterator[Task | None]:
         """Every batch, in order, with what `observe` needs for it."""
@@ -129,7 +148,7 @@ class Scanner:
         return find_barcodes(batch.data, records, self._file.groups)
 
     def _calibrator(self, calls: ContigCalls) -> Calibrator:
-        return Calibrator(self._scan, calls, self.select, self.technologies)
+        return Calibrator(self._scan, calls, self.select, self._presets)
 
     def _calls_on(self, contig: str, pack: Pack | None) -> ContigCalls | None:
         if pack:
@@ -170,8 +189,9 @@ class Scanner:
                 barcodes=self.barcodes(batch, seen.alignments["record"]),
             )
             used = len(links)
-        if calls and self._reads_methylation:
-            scored = scored._replace(methylation=read_methylation(batch, alignments, seen))
+        if calls and self._listeners:
+            gleaned = [listener.glean(batch, alignments, seen) for listener in self._listeners]
+            scored = scored._replace(gleaned=gleaned)
         _keep_only(uses, used, Use.NO_SITE)
         return batch.contig, scored, uses
 

@@ -1,16 +1,19 @@
-"""The units that further evidence links: firm pieces of phase sets, and lone sites.
+"""The units that further evidence links: the firm stretches of phase sets, and lone sites.
 
 The reads' sets are cut at their weak joins, and each cut gets a link of its old strength. Further
 evidence then adds to that link, or overrules it.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from streamphase.core.parameters import FALSE_CALL
 from streamphase.core.phred import error_chances, qualities
 from streamphase.core.types import Array, Outcome, ScoredPhase
-from streamphase.joining.merger import joins, merge
-from streamphase.joining.notes import Notes, credit
+from streamphase.evidence.notes import Notes, gains
+from streamphase.joining.joiner import Joiner, Proposal
+from streamphase.joining.merger import JOIN, joins, merge
 from streamphase.options import SolveOptions
 
 FIRM_JQ = 20  # further evidence is seldom surer of one join than this
@@ -34,34 +37,52 @@ def units_of(phase: ScoredPhase) -> Array:
 
 
 class Linked:
-    """One sample's pieces on a contig, and all the links between them so far."""
+    """One sample's phase on a contig, and all the links within it so far."""
 
-    def __init__(self, phase: ScoredPhase, links: list[Array]) -> None:
-        self.pieces, weak_joins = loosen(phase)
-        self._links = np.concatenate([*links, weak_joins])
-        self._kinds = np.full(len(self._links), -1)  # by link: its place among the notes, if any
+    def __init__(self, phase: ScoredPhase) -> None:
+        self.sets = phase  # as the reads and the primary joiners have left them
+        self._primary: list[Array] = []  # those joiners' links
+        self._units: ScoredPhase | None = None
+        self._links = np.empty(0, JOIN)  # between the units
+        self._kinds = np.empty(0, np.int64)  # by link: its place among the notes, or -1
         self._notes: list[Notes] = []
 
-    def add(self, notes: Notes, links: Array, revised: ScoredPhase | None) -> None:
-        """Links are between units, so earlier ones follow a site that is turned in its own."""
-        if revised:
-            is_turned = revised.haplotypes[:, 0] != self.pieces.haplotypes[:, 0]
+    @property
+    def units(self) -> ScoredPhase:
+        """The sets are cut when this is first asked for."""
+        if self._units is None:
+            self._units, weak_joins = loosen(self.sets)
+            self._links = np.concatenate([*self._primary, weak_joins])
+            self._kinds = np.full(len(self._links), -1)
+        return self._units
+
+    def add(self, joiner: Joiner, proposal: Proposal) -> None:
+        links, revised, notes = proposal.links, proposal.revised, joiner.notes
+        if joiner.is_primary:
+            self._primary.append(links)
+            self.sets = revised or self.sets
+            return
+        if revised:  # links are between units, so earlier ones follow a site that turns in its own
+            is_turned = revised.haplotypes[:, 0] != self.units.haplotypes[:, 0]
             ends = is_turned[self._links["one"]], is_turned[self._links["other"]]
             self._links["log_odds"][np.not_equal(*ends)] *= -1
-            self.pieces = revised
+            self._units = revised
         self._notes += [] if notes in self._notes else [notes]
         self._links = np.concatenate([self._links, links])
         self._kinds = np.append(self._kinds, np.full(len(links), self._notes.index(notes)))
 
-    def merged(self, plain: ScoredPhase, options: SolveOptions) -> ScoredPhase:
-        """Also notes what each kind has gained over `plain`, the phase without further evidence."""
+    def merged(self, options: SolveOptions) -> ScoredPhase:
+        """Also notes what each kind has gained over the reads and the primary joiners."""
+        plain = self.sets
+        if self._primary:
+            plain = merge(plain, np.concatenate(self._primary), options.min_jq)
         if not self._notes:
             return plain
         added, kinds = self._links[self._kinds >= 0], self._kinds[self._kinds >= 0]
         is_judged = np.zeros(len(plain.pq), np.bool_)
         is_judged[added["one"]] = is_judged[added["other"]] = True
-        is_judged &= self.pieces.phase_sets < 0
-        phase = merge_and_place(self.pieces, self._links, is_judged, plain.phase_sets, options)
+        is_judged &= self.units.phase_sets < 0
+        phase = merge_and_place(self.units, self._links, is_judged, plain.phase_sets, options)
         support = support_of(added, phase)
         credit(plain.phase_sets, phase.phase_sets, added, support, kinds, self._notes)
         return phase
@@ -73,14 +94,14 @@ def loosen(phase: ScoredPhase) -> tuple[ScoredPhase, Array]:
     order = order[phase.phase_sets[order] >= 0]
     is_first = np.diff(phase.phase_sets[order], prepend=-1) != 0
     is_weak = ~is_first & (phase.jq[order] < FIRM_JQ)
-    cuts, pieces = np.flatnonzero(is_weak), np.cumsum(is_first | is_weak) - 1
+    cuts, stretches = np.flatnonzero(is_weak), np.cumsum(is_first | is_weak) - 1
     links = joins(
         order[cuts - 1], order[cuts], error_chances(phase.jq[order[cuts]]), phase.haplotypes
     )
     sets, outcomes = phase.phase_sets.copy(), phase.outcomes.copy()
-    sets[order] = order[is_first | is_weak][pieces]
+    sets[order] = order[is_first | is_weak][stretches]
     is_at_cut = is_weak | np.append(is_weak[1:], False)
-    alone = order[is_at_cut & (np.bincount(pieces)[pieces] == 1)]
+    alone = order[is_at_cut & (np.bincount(stretches)[stretches] == 1)]
     sets[alone], outcomes[alone] = -1, Outcome.UNLINKED
     return phase._replace(phase_sets=sets, outcomes=outcomes), links
 
@@ -131,3 +152,28 @@ def _flip_chances(links: Array, phase: ScoredPhase) -> Array:
     )
     wrong = np.logaddexp(flipped, np.log(FALSE_CALL))
     return np.exp(wrong - np.logaddexp(wrong, np.logaddexp(right, np.log(FALSE_CALL))))
+
+
+def credit(
+    before: Array, after: Array, links: Array, support: Array, kinds: Array, notes: Sequence[Notes]
+) -> None:
+    """Give each gain to the kind whose links speak for it most. `kinds` index `notes` by link.
+
+    A set is credited by its links to earlier sets, if it has any, and a site by all of its links.
+    """
+    units = np.where(before >= 0, before, np.arange(len(before)))
+    one, other = units[links["one"]], units[links["other"]]
+    support = np.where(one == other, 0, support)
+    backward, forward = np.zeros((2, len(before), len(notes)))
+    np.add.at(backward, (np.maximum(one, other), kinds), support)
+    np.add.at(forward, (np.minimum(one, other), kinds), support)
+    sets, sites = gains(before, after)
+    total = backward + forward
+    of_sets = np.where(backward[sets].any(axis=1, keepdims=True), backward[sets], total[sets])
+    for number, own in enumerate(notes):
+        own.joins += _times_best(of_sets, number)
+        own.sites += _times_best(total[sites], number)
+
+
+def _times_best(supports: Array, column: int) -> int:
+    return int(np.count_nonzero((supports.argmax(axis=1) == column) & (supports[:, column] > 0)))

@@ -1,10 +1,11 @@
 """With many cores and an indexed BAM file, each worker takes whole contigs from reads to phase.
 
-In the usual stream one thread does the Python of every batch, which keeps about eight cores busy.
-Here it only writes. The result is the same.
+In the usual stream one thread does the Python of every batch, which limits what more cores gain.
+Here it only joins and writes. The result is the same.
 """
 
 import contextlib
+import functools
 import heapq
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,23 +13,20 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from streamphase.blocks.closing import Closed, close_contigs, conclude
+from streamphase.blocks.closing import Closed
 from streamphase.core.calls import CallTable, ContigCalls
 from streamphase.core.packs import Contig
 from streamphase.core.types import Array, SitePhase
 from streamphase.errors import InputError
-from streamphase.evidence.inputs import Inputs, ReadFile
-from streamphase.evidence.merging import merge_files
-from streamphase.evidence.scan import ContigMatcher, ReferenceCheck, Scan
-from streamphase.evidence.scanner import Scanner
+from streamphase.evidence.inputs import ContigMatcher, Inputs, ReadFile, Scan
 from streamphase.formats.bytes.source import chunk_bytes
 from streamphase.formats.reads.alignments import ReadGroups
 from streamphase.formats.reads.stream import Edges, ReadStream, Span
 from streamphase.formats.reference import Reference
 from streamphase.formats.variants.catalog import ContigEntry
-from streamphase.joining.linked_reads import Findings, LinkedReads
 from streamphase.options import Options
 from streamphase.phasing.tasks import Solved, solve_blocks
+from streamphase.pipeline.stream import Counts, process_reads
 from streamphase.runtime.pool import Pool
 from streamphase.runtime.spool import Spool
 from streamphase.runtime.threads import Threads
@@ -74,22 +72,14 @@ class _Phased(NamedTuple):
 
 class _Report(NamedTuple):
     contigs: list[_Phased]
-    uses: Array
-    technologies: list[str]
-    check: ReferenceCheck
-    barcodes: Findings
+    counts: Counts
     edges: Edges
 
 
 class ContigWorkers:
-    """What the workers count is added to the scanner and the linked reads that are given."""
-
-    def __init__(
-        self, inputs: Inputs, options: Options, scanner: Scanner, linked_reads: LinkedReads
-    ) -> None:
-        self._inputs, self._options, self._file = inputs, options, inputs.files[0]
-        self._scanner, self._linked_reads = scanner, linked_reads
-        self._check = ReferenceCheck(inputs.reference)
+    def __init__(self, inputs: Inputs, options: Options, counts: Counts) -> None:
+        self._inputs, self._options, self._counts = inputs, options, counts
+        self._file = inputs.files[0]
         self._next_read: bytes | None = None
 
     def solved(self, spans: Sequence[Span], pool: Pool) -> Iterator[Solved]:
@@ -109,8 +99,6 @@ class ContigWorkers:
         while queue:
             yield from self._steps(queue.popleft().result())
         self._expect(b"")
-        conclude(self._check)
-        self._linked_reads.conclude()
         for name in filter(unread.__contains__, self._inputs.entries):
             yield Solved(Closed.without_reads(self._inputs.load(name)), [], [])
 
@@ -132,10 +120,7 @@ class ContigWorkers:
     def _steps(self, report: _Report) -> Iterator[Solved]:
         self._expect(report.edges.first)
         self._next_read = report.edges.beyond
-        self._scanner.uses += report.uses
-        self._scanner.technologies += report.technologies
-        self._check.absorb(report.check)
-        self._linked_reads.absorb(report.barcodes)
+        self._counts.add(report.counts)
         for contig in report.contigs:
             closed = Closed.without_reads(self._inputs.load(contig.name))
             closed = closed._replace(capped=contig.capped, outcomes=contig.outcomes)
@@ -170,12 +155,9 @@ def _phase_span(task: _Assignment) -> _Report:
         )
         stream = enter(ReadStream(task.reads, scan.threads, None, None))
         edges = stream.narrow_to(task.span)
-        scanner = Scanner(scan, ReadFile(0, stream, task.groups, task.matcher))
-        linked_reads, check = LinkedReads(scan), ReferenceCheck(scan.reference)
-        molecules = linked_reads.link_part(merge_files([scanner.scored()], scan.spool))
-        steps = solve_blocks(close_contigs(molecules, scan, check), Pool(1), task.options)
-        contigs = list(_by_contig(linked_reads.count(steps)))
-    return _Report(contigs, scanner.uses, scanner.technologies, check, linked_reads.findings, edges)
+        files, counts = [ReadFile(0, stream, task.groups, task.matcher)], Counts(scan)
+        solve = functools.partial(solve_blocks, pool=Pool(1), options=task.options)
+        return _Report(list(_by_contig(process_reads(scan, files, solve, counts))), counts, edges)
 
 
 def _by_contig(steps: Iterator[Solved]) -> Iterator[_Phased]:

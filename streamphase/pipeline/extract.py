@@ -1,22 +1,21 @@
 """`extract`: closed blocks to a fragment file, in place of the solver pool and the VCF writer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from streamphase.blocks.closing import close_blocks
+from streamphase.blocks.closing import Closed
 from streamphase.core import phred
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import some_names
 from streamphase.core.observations import Observations
 from streamphase.errors import UsageError
-from streamphase.evidence.inputs import open_inputs
-from streamphase.evidence.merging import merge_files
-from streamphase.evidence.scanner import Scanner
 from streamphase.formats.fragment_file import MAX_ALLELE, Fragments, format_fragments
 from streamphase.formats.outputs import StrPath, check_paths, open_output
-from streamphase.joining.linked_reads import LinkedReads
 from streamphase.options import ScanOptions
+from streamphase.phasing.tasks import Solved
+from streamphase.pipeline.inputs import open_inputs
+from streamphase.pipeline.stream import Counts, process_reads
 from streamphase.runtime.threads import Threads, usable_cpus
 
 LEAST_QUALITY = 4  # below this an allele is hardly likelier right than wrong
@@ -43,9 +42,8 @@ def extract_fragments(
             )
         with open_output(output) as stream:
             held: list[Observations] = []  # closed, but after the start of one that is open
-            scores = [Scanner(inputs, file).scored() for file in inputs.files]
-            molecules = LinkedReads(inputs).link(merge_files(scores, inputs.spool))
-            for closed in filter(None, close_blocks(molecules, inputs)):
+            counts = Counts(inputs)
+            for closed, *_ in process_reads(inputs, inputs.files, _unsolved, counts):
                 if not (held or closed.chunks):
                     continue
                 rows = Observations.joined([*held, *closed.chunks])
@@ -55,7 +53,12 @@ def extract_fragments(
                 fragments = _hard_calls(closed.calls, rows.rows(order[is_due]))
                 stream.write(format_fragments(fragments, first_number=count + 1))
                 count += fragments.fragment_count
+            counts.conclude()
     return count
+
+
+def _unsolved(steps: Iterable[Closed | None]) -> Iterator[Solved]:
+    return (Solved(closed, [], []) for closed in steps if closed)
 
 
 def _hard_calls(calls: ContigCalls, rows: Observations) -> Fragments:

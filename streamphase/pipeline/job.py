@@ -1,13 +1,30 @@
 """What one run of `phase` is asked to do."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from streamphase.formats.outputs import StrPath
 from streamphase.options import Options
 
 # Is told the share of the sites that the reads have passed, and the place that they are at.
 Progress = Callable[[float, str], None]
+# The flags of `core.extensions` that are given, each with its files. A switch has none.
+Evidence = Mapping[str, Sequence[StrPath]]
+
+
+def given_evidence(values: Mapping[str, Any]) -> Evidence:
+    """From each flag's value: true or false for a switch, or else a path, some paths or None."""
+    return {
+        name: [] if value is True else listed(value)
+        for name, value in values.items()
+        if value is True or listed(value)
+    }
+
+
+def listed(given: StrPath | Sequence[StrPath] | None) -> list[StrPath]:
+    return [given] if isinstance(given, str | os.PathLike) else list(given or ())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,10 +36,7 @@ class Files:
     output: StrPath
     also: Sequence[tuple[StrPath, StrPath]] = ()  # further calls, each with its output
     reference: StrPath | None = None
-    ped: StrPath | None = None
-    ibd: StrPath | None = None
-    scaffold: Sequence[StrPath] = ()
-    hic: Sequence[StrPath] = ()
+    evidence: Evidence = field(default_factory=dict)
     output_bam: StrPath | None = None
     summary: StrPath | None = None
     stats: StrPath | None = None
@@ -39,7 +53,7 @@ class Files:
 
     @property
     def inputs(self) -> list[StrPath | None]:
-        further = [self.ped, self.ibd, *self.scaffold, *self.hic]
+        further = [path for paths in self.evidence.values() for path in paths]
         return [self.calls, *self.further_calls, *self.reads, self.reference, *further]
 
     @property

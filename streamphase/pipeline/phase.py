@@ -1,27 +1,27 @@
 """`phase`: the main loop."""
 
 import contextlib
+import functools
 import time
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 
-from streamphase.blocks.closing import close_blocks
 from streamphase.evidence import scoring
-from streamphase.evidence.inputs import Inputs, open_inputs
-from streamphase.evidence.merging import merge_files
-from streamphase.evidence.scanner import Scanner
+from streamphase.evidence.inputs import Inputs
 from streamphase.formats.outputs import StrPath, check_paths
 from streamphase.formats.variants.results import ContigResults
 from streamphase.formats.variants.sink import choose_type, further_type, open_sink
 from streamphase.formats.variants.writer import OrderedWriter
-from streamphase.joining.stage import Joiner, join_phase_sets
-from streamphase.options import OutputType
+from streamphase.joining.joiner import Joiner
+from streamphase.joining.stage import join_phase_sets
+from streamphase.options import Options, OutputType
 from streamphase.phasing import tasks
 from streamphase.phasing.tasks import Solved, solve_blocks
 from streamphase.pipeline.by_contig import ContigWorkers, plan_spans
-from streamphase.pipeline.further_evidence import FurtherEvidence
+from streamphase.pipeline.extensions import Extensions
+from streamphase.pipeline.inputs import open_inputs
 from streamphase.pipeline.job import Job
 from streamphase.pipeline.side_outputs import SideOutputs
+from streamphase.pipeline.stream import Counts, process_reads
 from streamphase.pipeline.tally import Tally
 from streamphase.runtime.pool import Pool
 from streamphase.runtime.threads import Threads, usable_cpus
@@ -48,17 +48,15 @@ def run(job: Job) -> Summary:
                 files.reference,
                 options,
                 threads,
-                files.ped,
-                files.ibd,
                 files.further_calls,
-                scaffolds=files.scaffold,
-                hic=files.hic,
+                files.evidence,
             )
         )
         catalog = inputs.catalog
         check_ploidy(options.solver, max(catalog.ploidies, default=2))
         pool.submit(tasks.load_kernels, catalog.ploidies, options)
-        joiners, further = _joiners(job, inputs, pool), FurtherEvidence(inputs, options, stack)
+        counts, tally = Counts(inputs), Tally(catalog, job.progress)
+        extensions = Extensions(job, inputs, pool, stack, counts)
         naming, writing = enter(contextlib.ExitStack()), enter(contextlib.ExitStack())
         sinks = [
             writing.enter_context(open_sink(path, kind, options.write_index, threads, naming))
@@ -75,27 +73,12 @@ def run(job: Job) -> Summary:
             )
             for file, sink in zip(catalog.files, side.listen(inputs, sinks), strict=True)
         ]
-        packs = inputs.may_pack and not (joiners or further.linkers)
-        scanners = [
-            Scanner(inputs, file, packs=packs, methylation=options.methylation)
-            for file in inputs.files
-        ]
-        tally = Tally(catalog, job.progress)
 
-        # Each stage is a generator, so a block is written while later reads are still arriving.
-        if not (joiners or options.methylation) and (spans := plan_spans(inputs, pool.size)):
-            workers = ContigWorkers(inputs, options, scanners[0], further.linked_reads)
-            solved = workers.solved(spans, pool)  # each worker runs the three stages below
-        else:
-            evidence = merge_files([scanner.scored() for scanner in scanners], inputs.spool)
-            blocks = close_blocks(further.molecules(evidence), inputs, packs)
-            solved = further.linked_reads.count(solve_blocks(blocks, pool, options))
-        joined = join_phase_sets(solved, joiners, further.linkers, options)
-        _write(joined, inputs, writers, tally)
+        solved = _solved(inputs, options, extensions.joiners, pool, counts)
+        _write(join_phase_sets(solved, extensions.joiners, options), inputs, writers, tally)
 
         pool.close()
-        summary = tally.summary([*scanners, *further.scanners], joiners, options.solver, started)
-        summary = replace(summary, further_evidence=further.figures())
+        summary = tally.summary(counts.reads, extensions.figures(), options.solver, started)
         side.write(inputs, summary, tally.copy_regions, finish_calls=writing.close)
     return summary
 
@@ -106,14 +89,18 @@ def _vcf_outputs(job: Job) -> list[tuple[StrPath, OutputType | None]]:
     return [(job.files.output, chosen), *further]
 
 
-def _joiners(job: Job, inputs: Inputs, pool: Pool) -> list[Joiner]:
-    """Those that the job has evidence for. Each is imported only then."""
-    joiners: list[Joiner] = []
-    if inputs.relationships:
-        from streamphase.joining.relatives.joiner import Relatives
-
-        joiners.append(Relatives(inputs.relationships, inputs, job.options, pool))
-    return joiners
+def _solved(
+    inputs: Inputs, options: Options, joiners: Sequence[Joiner], pool: Pool, counts: Counts
+) -> Iterator[Solved]:
+    """From one stream, or from workers that each run one of their own."""
+    may_split = all(joiner.runs_by_contig for joiner in joiners)
+    if may_split and (spans := plan_spans(inputs, pool.size)):
+        yield from ContigWorkers(inputs, options, counts).solved(spans, pool)
+    else:
+        solve = functools.partial(solve_blocks, pool=pool, options=options)
+        packs = inputs.may_pack and not joiners
+        yield from process_reads(inputs, inputs.files, solve, counts, joiners=joiners, packs=packs)
+    counts.conclude()
 
 
 def _write(

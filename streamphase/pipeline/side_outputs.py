@@ -15,8 +15,8 @@ from streamphase.evidence.inputs import Inputs
 from streamphase.formats.outputs import is_stream, open_output
 from streamphase.formats.variants.sink import CopyingSink, Sink
 from streamphase.formats.variants.source import CallSource
-from streamphase.pipeline.copy_regions import bed_lines
 from streamphase.pipeline.job import Job
+from streamphase.pipeline.tally import bed_lines
 from streamphase.summary import Summary
 
 logger = logging.getLogger(__name__)

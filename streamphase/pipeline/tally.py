@@ -1,25 +1,25 @@
-"""Counting what became of the calls and the reads."""
+"""Counting what became of the calls and the reads, and where other copies were found."""
 
 import logging
 import resource
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import FAR, CopyRegion
 from streamphase.core.types import Array, Kind, Outcome
 from streamphase.evaluate.statistics import n50
 from streamphase.evidence.inputs import why_no_read_was_used
-from streamphase.evidence.scanner import Scanner
+from streamphase.evidence.scanner import ReadCounts
 from streamphase.formats.reads.alignments import Use
 from streamphase.formats.variants.catalog import Catalog
 from streamphase.formats.variants.results import NO_PHASE_SET, ContigResults
-from streamphase.joining.stage import Joiner
 from streamphase.phasing.tasks import Solved
-from streamphase.pipeline.copy_regions import find_regions
 from streamphase.pipeline.job import Progress
 from streamphase.summary import (
     CLASSES,
@@ -34,6 +34,7 @@ from streamphase.summary import (
 logger = logging.getLogger(__name__)
 
 _WHATEVER_THE_READS = ("symbolic", "too_long", "too_many_alleles", "not_snv", "reference_mismatch")
+LONGEST_GAP = 5000  # bases between two calls of a region that another copy has caused
 
 
 class Tally:
@@ -71,19 +72,19 @@ class Tally:
             self._blocks.append(np.column_stack([phased["sample"][firsts], spans]))
 
     def summary(
-        self, scanners: Sequence[Scanner], joiners: Sequence[Joiner], solver: str, started: float
+        self, reads: ReadCounts, further: Mapping[str, Any], solver: str, started: float
     ) -> Summary:
         owners, spans = np.concatenate(self._blocks).T
         order = np.argsort(owners, kind="stable")
         by_sample = np.split(
             spans[order], np.searchsorted(owners[order], range(1, len(self._catalog.samples)))
         )
-        uses = sum((scanner.uses for scanner in scanners), np.zeros(len(Use), np.int64))
+        uses = reads.uses
         total = _figures(self._outcomes.sum(axis=0), spans, self._changed.sum())
-        _warn_if_idle(total, uses, bool(scanners))
+        _warn_if_none_phased(total, uses, bool(reads.presets))
         return Summary(
             **vars(total),
-            **{key: value for joiner in joiners for key, value in joiner.figures().items()},
+            **further,
             **proof_figures(self._proofs),
             samples={
                 name: _figures(self._outcomes[number], by_sample[number], self._changed[number])
@@ -94,9 +95,7 @@ class Tally:
             reads_used=int(uses[Use.USED]),
             reads_dropped={use.name.lower(): int(uses[use]) for use in Use if use != Use.USED},
             fragments_over_depth_cap=self._capped,
-            technologies={
-                scanner.name: scanner.technology for scanner in scanners if scanner.technology
-            },
+            technologies=reads.technologies,
             solver=solver,
             seconds=round(time.monotonic() - started, 2),
             peak_memory_mb=_peak_memory_mb(),
@@ -120,7 +119,7 @@ def _figures(by_class: Array, spans: Array, changed: int) -> SiteFigures:
     )
 
 
-def _warn_if_idle(sites: SiteFigures, uses: Array, has_reads: bool) -> None:
+def _warn_if_none_phased(sites: SiteFigures, uses: Array, has_reads: bool) -> None:
     if sites.phased:
         return
     if not sites.heterozygous and has_reads:
@@ -146,3 +145,27 @@ def _peak_memory_mb() -> float:
     whose = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     peak = max(resource.getrusage(who).ru_maxrss for who in whose)
     return round(peak / (1 << 20 if sys.platform == "darwin" else 1 << 10), 1)
+
+
+def find_regions(calls: ContigCalls, outcomes: Array, samples: Sequence[str]) -> list[CopyRegion]:
+    """In order of their starts."""
+    sites = np.flatnonzero(outcomes == Outcome.OTHER_COPY)
+    if not len(sites):
+        return []
+    is_cut = np.diff(calls.site_keys[sites]) > LONGEST_GAP
+    if calls.pack:
+        is_cut |= np.diff(calls.pack.contigs_at(calls.sites["position"][sites])) != 0
+    groups = np.split(calls.sites[sites], np.flatnonzero(is_cut) + 1)
+    groups.sort(key=lambda own: own["position"][0])
+    return [_region(calls, own, samples[own["sample"][0]]) for own in groups]
+
+
+def _region(calls: ContigCalls, own: Array, sample: str) -> CopyRegion:
+    first, end = int(own["position"][0]), int((own["position"] + own["length"]).max())
+    contig, start = calls.place(first)
+    return CopyRegion(contig, start, start + end - first, sample, len(own))
+
+
+def bed_lines(regions: Iterable[CopyRegion]) -> Iterator[bytes]:
+    for region in regions:
+        yield ("\t".join(map(str, region)) + "\n").encode(errors="surrogateescape")

@@ -1,4 +1,4 @@
-"""`streamphase haplotag`: the open inputs through the taggers to the sink."""
+"""The open inputs through the taggers to the sink."""
 
 import contextlib
 import functools
@@ -9,45 +9,18 @@ from typing import IO
 import numpy as np
 
 from streamphase.errors import InputError
-from streamphase.evidence.inputs import Inputs, open_inputs
-from streamphase.formats.outputs import StrPath, check_paths
+from streamphase.evidence.inputs import Inputs
 from streamphase.formats.reads.header import bam_header_bytes
 from streamphase.formats.reads.stream import ReadStream
-from streamphase.options import ScanOptions
-from streamphase.runtime.threads import Threads, usable_cpus
 from streamphase.tagging.header import Combined, combine
-from streamphase.tagging.listing import listed, open_list
+from streamphase.tagging.listing import listed
 from streamphase.tagging.merging import SortedFile, merge
 from streamphase.tagging.options import LOWEST_PC, TagOptions
 from streamphase.tagging.phases import PhaseCatalog
 from streamphase.tagging.records import Tagged, rewrite
-from streamphase.tagging.sink import Destination, choose_destination, write_reads
+from streamphase.tagging.sink import Destination, write_reads
 from streamphase.tagging.tagger import Tagger
 from streamphase.tagging.tally import TagSummary, Tally
-
-
-def haplotag(
-    phased: StrPath,
-    reads: Sequence[StrPath],
-    output: StrPath,
-    *,
-    also: Sequence[StrPath] = (),
-    reference: StrPath | None = None,
-    scanning: ScanOptions | None = None,
-    options: TagOptions | None = None,
-    command: str = "haplotag()",
-    haplotag_list: StrPath | None = None,
-) -> TagSummary:
-    """Write all the reads to `output`, with HP, PS and PC on those whose haplotype is clear."""
-    scanning, options = scanning or ScanOptions(), options or TagOptions()
-    check_paths([output, haplotag_list], [phased, *also, *reads, reference])
-    destination = choose_destination(output, options, reference is not None)
-    with (
-        Threads(scanning.threads or usable_cpus()) as threads,
-        open_inputs(phased, reads, reference, scanning, threads, also=also) as inputs,
-        contextlib.nullcontext() if haplotag_list is None else open_list(haplotag_list) as names,
-    ):
-        return tag_inputs(inputs, destination, options, command, names)
 
 
 def tag_inputs(

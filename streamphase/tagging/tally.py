@@ -7,8 +7,7 @@ import numpy as np
 
 from streamphase.core.calls import ContigCalls
 from streamphase.core.types import MAX_PLOIDY, Array
-from streamphase.evidence.inputs import why_no_read_was_used
-from streamphase.evidence.scan import ReferenceCheck
+from streamphase.evidence.inputs import ReferenceCheck, why_no_read_was_used
 from streamphase.formats.reads.alignments import Use
 from streamphase.formats.reference import Reference
 
@@ -45,7 +44,7 @@ class Tally:
     def count_sites(self, calls: ContigCalls, observed: Array, wrong_refs: Array) -> None:
         """A site counts once in each batch that covers it."""
         positions = calls.sites["position"][np.unique(wrong_refs)]
-        self.reference_check.add(calls, len(np.unique(observed)), positions)
+        self.reference_check.count(calls, len(np.unique(observed)), positions)
 
     def summary(self, phased_sites: int) -> TagSummary:
         by_haplotype = tuple(np.trim_zeros(self._haplotypes[1:], "b").tolist())

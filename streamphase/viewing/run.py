@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from streamphase.core.contigs import FAR, Regions, match_contig
 from streamphase.errors import UsageError
-from streamphase.evidence.inputs import Inputs, open_inputs
+from streamphase.evidence.inputs import Inputs
 from streamphase.formats.outputs import StrPath, check_paths, is_stream, open_output
 from streamphase.options import ScanOptions
+from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads, usable_cpus
 from streamphase.viewing.canvas import Canvas
 from streamphase.viewing.picture import draw

@@ -11,8 +11,7 @@ import numpy as np
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import match_contig
 from streamphase.core.types import Array, Kind
-from streamphase.evidence.inputs import Inputs, ReadFile
-from streamphase.evidence.scan import ReferenceCheck
+from streamphase.evidence.inputs import Inputs, ReadFile, ReferenceCheck
 from streamphase.evidence.scanner import Scanner
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.alignments import Use
@@ -186,7 +185,7 @@ class _Reader:
                 Evidence(np.repeat(own, found.lengths), found.sites, found.scores)
             )
             wrong = self._calls.sites["position"][np.unique(seen.wrong_refs)]
-            self.check.add(self._calls, len(np.unique(found.sites)), wrong)
+            self.check.count(self._calls, len(np.unique(found.sites)), wrong)
 
     def _molecules(
         self, data: Array, rows: Array, latest: dict[bytes, tuple[int, int]]

@@ -14,6 +14,7 @@ import pytest
 import streamphase
 from streamphase.cli import messages
 from streamphase.cli.commands import phase
+from streamphase.core.extensions import all_flags
 from streamphase.pipeline.job import Files
 from streamphase.runtime import threads
 from tests.support.builders import COMMAND, diploid, records_of, run, snv, vcf_text
@@ -49,8 +50,9 @@ def test_a_plain_run_imports_no_extras(lab, long_reads):
 def test_every_flag_is_in_the_api_with_the_same_default():
     context = phase.command.make_context("phase", ["calls"])
     defaults = vars(streamphase.Options())
+    files = {field.name for field in fields(Files)} - {"evidence"}
     del context.params["no_reads"]  # in Python, an empty list of reads
-    assert set(context.params) == {*defaults, *(field.name for field in fields(Files))}
+    assert set(context.params) == {*defaults, *files, *all_flags()}
     assert {name: context.params[name] for name in defaults} == defaults
 
 

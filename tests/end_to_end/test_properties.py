@@ -15,13 +15,14 @@ from streamphase.blocks.molecules import link_molecules
 from streamphase.blocks.windows import Stitcher
 from streamphase.core.contigs import FAR
 from streamphase.core.observations import Rows
-from streamphase.evidence.inputs import open_inputs
+from streamphase.evidence.inputs import ReferenceCheck
 from streamphase.evidence.merging import merge_files
 from streamphase.evidence.scanner import Scanner
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.reads.alignments import Filter, ReadGroups, select_alignments
 from streamphase.formats.reads.stream import ReadStream
 from streamphase.options import ScanOptions
+from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads
 from streamphase.simulate.reads import simulate_reads
 from streamphase.simulate.recipe import Recipe
@@ -129,7 +130,7 @@ def test_streamed_components_are_those_of_the_whole_matrix(mate_pairs, monkeypat
     delivered, cells = np.zeros(len(positions), int), 0
     with open_inputs(*files, options, Threads()) as inputs:
         scores = merge_files([Scanner(inputs, inputs.files[0]).scored()], inputs.spool)
-        steps = list(close_blocks(scores, inputs))
+        steps = list(close_blocks(scores, inputs, ReferenceCheck(inputs.reference)))
     for closed in steps:
         assert (
             np.flatnonzero(np.isin(labels, labels[closed.sites])).tolist() == closed.sites.tolist()

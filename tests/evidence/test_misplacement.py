@@ -9,9 +9,9 @@ import pytest
 from streamphase.core import parameters as model
 from streamphase.evidence import calibration, misplacement
 from streamphase.evidence.error_model import PRESETS, ErrorCounts, fit
-from streamphase.evidence.inputs import open_inputs
 from streamphase.evidence.scanner import Scanner
 from streamphase.options import ScanOptions
+from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads
 from tests.support.builders import deletion, insertion, read, sam_text, snv, vcf_text
 

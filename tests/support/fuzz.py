@@ -29,7 +29,7 @@ import streamphase
 from streamphase.formats.fragment_file import read_fragments
 from streamphase.formats.relatives import read_relationships
 from streamphase.options import ScanOptions
-from streamphase.tagging.run import haplotag
+from streamphase.pipeline.haplotag import haplotag
 from tests.support import builders
 from tests.support.builders import Call, deletion, diploid, insertion, pair, read, snv, split
 from tests.support.large_variants import breakend, joined, repeat, symbolic, turned

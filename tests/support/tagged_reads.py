@@ -7,8 +7,8 @@ from dataclasses import fields, replace
 import pysam
 
 from streamphase.options import ScanOptions
+from streamphase.pipeline.haplotag import haplotag
 from streamphase.tagging.options import TagOptions
-from streamphase.tagging.run import haplotag
 from tests.support.builders import snv, vcf_text
 
 

@@ -13,10 +13,10 @@ import pysam
 import pytest
 
 from streamphase.errors import InputError, UsageError
-from streamphase.evidence.inputs import open_inputs
 from streamphase.formats.reads.records import RecordBatch
 from streamphase.formats.variants.source import CallSource
 from streamphase.options import ScanOptions
+from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads
 from streamphase.tagging import backlog
 from streamphase.tagging.second_pass import SecondPass

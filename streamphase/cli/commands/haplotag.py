@@ -90,7 +90,7 @@ def command(
     reads = shared.reads_or_standard_input(reads)
     if output == "-" and output_type != "sam" and os.isatty(1):
         raise click.UsageError("BAM is not for a terminal: give -o, a pipe, or -O sam.")
-    from streamphase.tagging.run import haplotag
+    from streamphase.pipeline.haplotag import haplotag
 
     summary = haplotag(
         phased,

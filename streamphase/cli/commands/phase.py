@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -10,8 +11,22 @@ import click
 from streamphase.cli import shared_options as shared
 from streamphase.cli.messages import logger, progress_display
 from streamphase.cli.whatshap import DropIn
+from streamphase.core.extensions import all_flags
 from streamphase.options import Options
-from streamphase.pipeline.job import Files, Job
+from streamphase.pipeline.job import Evidence, Files, Job, given_evidence
+
+
+def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
+    for name, flag in reversed(all_flags().items()):
+        repeats = flag.takes in ("PHASED", "READS")
+        function = click.option(
+            f"--{name.replace('_', '-')}",
+            metavar=flag.takes,
+            is_flag=not flag.takes,
+            multiple=repeats,
+            help=flag.help + " May be repeated." * repeats,
+        )(function)
+    return function
 
 
 @click.command(
@@ -30,24 +45,8 @@ from streamphase.pipeline.job import Files, Job
 @shared.reference
 @shared.scanning
 @shared.solving()
-@click.option(
-    "--scaffold",
-    metavar="PHASED",
-    multiple=True,
-    help="Join blocks by the phase from another method, such as a panel. May be repeated.",
-)
-@click.option(
-    "--hic",
-    metavar="READS",
-    multiple=True,
-    help="Join blocks by Hi-C, Omni-C or Pore-C reads, sorted by coordinate. May be repeated.",
-)
-@click.option(
-    "--methylation", is_flag=True, help="Join blocks by the 5mC calls in the reads' MM and ML tags."
-)
-@click.option("--ped", metavar="FILE", help="Phase relatives together, by this pedigree.")
-@click.option("--ibd", metavar="FILE", help="Phase pairs together over the tracts that they share.")
-@click.option("--no-reads", is_flag=True, help="Phase by --ped, --ibd, --scaffold or --hic alone.")
+@_further_evidence
+@click.option("--no-reads", is_flag=True, help="Phase by relatives or further evidence alone.")
 @click.option(
     "--recombination-rate",
     "--recombrate",
@@ -79,34 +78,32 @@ def command(reads: tuple[str, ...], no_reads: bool, **given: Any) -> None:
       streamphase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz --also sv.vcf sv.phased.vcf
       streamphase trio.vcf.gz child.bam -r ref.fa --ped trio.ped -o phased.vcf.gz
     """
-    files = {field.name: given.pop(field.name) for field in fields(Files) if field.name in given}
-    job_files = Files(reads=_chosen_reads(reads, no_reads, files), **files)
+    evidence = given_evidence({name: given[name] for name in all_flags()})
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
+    files = {field.name: given[field.name] for field in fields(Files) if field.name in given}
+    chosen = _chosen_reads(reads, no_reads, files["calls"], evidence)
+    job_files = Files(reads=chosen, evidence=evidence, **files)
     from streamphase.pipeline.phase import run
 
     with progress_display() as progress:
-        figures = run(Job(job_files, Options(**given), shared.command_line(), progress))
+        figures = run(Job(job_files, options, shared.command_line(), progress))
     logger.info(figures.to_text())
 
 
-def _chosen_reads(named: tuple[str, ...], no_reads: bool, files: dict[str, Any]) -> tuple[str, ...]:
+def _chosen_reads(
+    named: tuple[str, ...], no_reads: bool, calls: str, evidence: Evidence
+) -> tuple[str, ...]:
     """An empty pipe is not taken to mean that there are none: a failed command leaves one too."""
     if named and no_reads:
         raise click.UsageError(f"--no-reads is given, and so is {named[0]}; leave out one.")
-    has_relatives = files["ped"] is not None or files["ibd"] is not None
-    has_others = has_relatives or files["scaffold"] or files["hic"]
-    is_taken = "-" in (
-        files["calls"],
-        files["ped"],
-        files["ibd"],
-        *files["scaffold"],
-        *files["hic"],
-    )
-    if no_reads or (has_others and not named and (is_taken or _is_standard_input_idle())):
+    others = [path for paths in evidence.values() for path in paths]
+    is_taken = "-" in (calls, *others)
+    if no_reads or (others and not named and (is_taken or _is_standard_input_unused())):
         return ()
     return shared.reads_or_standard_input(named)
 
 
-def _is_standard_input_idle() -> bool:
+def _is_standard_input_unused() -> bool:
     """Whether it is a terminal, or as in a batch job /dev/null or closed."""
     try:
         return stat.S_ISCHR(os.fstat(0).st_mode)

@@ -7,7 +7,8 @@ half gives, as a phase fits the contacts that made it too well.
 
 import itertools
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from streamphase.core.calls import ContigCalls
 from streamphase.core.parameters import FALSE_CALL, PRIOR_SITES
 from streamphase.core.phred import qualities
 from streamphase.core.types import Array, Outcome, ScoredPhase, SitePhase
-from streamphase.evidence.inputs import Inputs, why_no_read_was_used
+from streamphase.evidence.inputs import why_no_read_was_used
 from streamphase.evidence.merging import ByContig
-from streamphase.evidence.scanner import Scanner
+from streamphase.evidence.scanner import ReadCounts, Scanner
 from streamphase.formats.reads.alignments import Use
 from streamphase.joining.contacts.pairing import (
     CONTACT,
@@ -27,9 +28,8 @@ from streamphase.joining.contacts.pairing import (
     contacts_of,
     without_duplicates,
 )
+from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.merger import links_as_they_lie, merge
-from streamphase.joining.notes import Notes
-from streamphase.joining.stage import Proposal
 from streamphase.joining.units import FIRM_JQ, support_of, units_of
 from streamphase.runtime.spool import Spool
 
@@ -43,11 +43,19 @@ MINOR_SHARE_IF_FALSE = 0.03  # of the reads at a call that is no heterozygote
 _ROUNDS = 10
 
 
-class Contacts:
-    def __init__(self, inputs: Inputs) -> None:
-        self.notes, self._far = Notes("hic"), 0
-        self.scanners: Sequence[Scanner] = [Scanner(inputs, file) for file in inputs.contacts]
-        self._files = [ByContig(scanner.scored(), inputs.spool) for scanner in self.scanners]
+class Contacts(Joiner):
+    runs_by_contig = True
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._counts, self._run_counts, self._far = ReadCounts(), setting.counts, 0
+        self._files = [
+            ByContig(
+                Scanner(self.inputs, replace(file, has_contacts=True), self._counts).scored(),
+                self.inputs.spool,
+            )
+            for file in self.inputs.further_reads["hic"]
+        ]
 
     def propose(self, calls: ContigCalls, phases: Mapping[int, SitePhase]) -> Iterator[Proposal]:
         scored = itertools.chain.from_iterable(file.on(calls.name) for file in self._files)
@@ -64,7 +72,8 @@ class Contacts:
     def finish(self) -> None:
         for file in self._files:
             deque(file.rest(), maxlen=0)  # or a file that is cut short would pass
-        uses = sum((scanner.uses for scanner in self.scanners), np.zeros(len(Use), np.int64))
+        self._run_counts.add(self._counts)
+        uses = self._counts.uses
         if not self._far:
             cause = (
                 "no pair or chain shows two heterozygous sites far apart; check that it is "
@@ -72,7 +81,7 @@ class Contacts:
                 if uses[Use.USED]
                 else why_no_read_was_used(uses)
             )
-            names = " and ".join(scanner.name for scanner in self.scanners)
+            names = " and ".join(file.stream.name for file in self.inputs.further_reads["hic"])
             self.notes.reject(f"--hic finds no long contact in {names}: {cause}")
 
     def _proposal(self, number: int, sample: Sample, contacts: Array) -> Proposal:

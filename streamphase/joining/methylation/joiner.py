@@ -4,8 +4,7 @@ How often a locus differs between the haplotypes is learnt within the contig's p
 reads' alleles tell which haplotype each is of.
 """
 
-import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +12,15 @@ import numpy as np
 from streamphase.core.calls import ContigCalls
 from streamphase.core.phred import error_chances
 from streamphase.core.types import NO_ALLELE, Array, ScoredPhase, SitePhase
-from streamphase.evidence.inputs import Inputs
-from streamphase.evidence.scanner import Scored
-from streamphase.formats.reads.base_modifications import Tags
+from streamphase.evidence.notes import Notes
+from streamphase.evidence.scoring import Seen
+from streamphase.formats.reads.base_modifications import MODIFICATION_TAGS, Tags
+from streamphase.formats.reads.records import RecordBatch
+from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.merger import JOIN, links_as_they_lie
 from streamphase.joining.methylation.crossing import EFFECTS, STRENGTHS, cross
 from streamphase.joining.methylation.loci import CLASS_SHAPE, Loci, find_loci
-from streamphase.joining.methylation.store import Store, Stretch
-from streamphase.joining.notes import Notes
-from streamphase.joining.stage import Proposal
+from streamphase.joining.methylation.store import Methylated, Store, Stretch, read_methylation
 from streamphase.joining.units import units_of
 from streamphase.runtime.ragged import offsets_of
 from streamphase.runtime.spool import Spool
@@ -50,21 +49,22 @@ MOST_STALE = 0.2  # the share of reads with stale tags at which a warning is giv
 _ROUNDS = 20
 
 
-class Methylation:
-    def __init__(self, inputs: Inputs, stack: contextlib.ExitStack) -> None:
-        self.notes, self._inputs = Notes("methylation"), inputs
+class Methylation(Joiner):
+    tags = MODIFICATION_TAGS
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
         self._tags = np.zeros(len(Tags), np.int64)
         self._stores: dict[str, tuple[Store, Spool]] = {}  # of the contigs still to be joined
-        stack.callback(self._drop_stores)
+        setting.stack.callback(self._drop_stores)
 
-    def keep(self, stream: Iterable[Scored | None]) -> Iterator[Scored | None]:
-        """The stage that sets the reads' methylation aside."""
-        for scored in stream:
-            if scored and isinstance(scored.contig, str) and (batch := scored.methylation):
-                self._tags += batch.tags
-                if len(batch.cpgs.chances) and (store := self._store_for(scored.contig)):
-                    store.add(batch)
-            yield scored
+    def glean(self, batch: RecordBatch, alignments: Array, seen: Seen | None) -> Methylated:
+        return read_methylation(batch, alignments, seen)
+
+    def keep(self, contig: str, gleaned: Methylated) -> None:
+        self._tags += gleaned.tags
+        if len(gleaned.cpgs.chances) and (store := self._store_for(contig)):
+            store.add(gleaned)
 
     def propose(self, calls: ContigCalls, phases: Mapping[int, SitePhase]) -> Iterator[Proposal]:
         if calls.name not in self._stores:
@@ -79,7 +79,7 @@ class Methylation:
 
     def finish(self) -> None:
         usable, stale = self._tags[Tags.USABLE], self._tags[Tags.STALE]
-        names = " and ".join(file.stream.name for file in self._inputs.files)
+        names = " and ".join(file.stream.name for file in self.inputs.files)
         if stale > MOST_STALE * (usable + stale):
             self.notes.reject(
                 f"--methylation cannot use {stale:,} of the {usable + stale:,} reads with MM tags "
@@ -94,7 +94,7 @@ class Methylation:
 
     def _store_for(self, contig: str) -> Store | None:
         if contig not in self._stores:
-            if 2 not in self._inputs.load(contig).sites["ploidy"]:
+            if 2 not in self.inputs.load(contig).sites["ploidy"]:
                 return None
             self._stores[contig] = Store(spool := Spool()), spool
         return self._stores[contig][0]

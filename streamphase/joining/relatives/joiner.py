@@ -11,16 +11,15 @@ import numpy as np
 
 from streamphase.core.calls import ContigCalls, record_keys
 from streamphase.core.contigs import match_contig, some_names
-from streamphase.core.relationships import Relationships
 from streamphase.core.types import Array, SitePhase
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.catalog import Catalog
+from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.relatives.combine import Task, combine
 from streamphase.joining.relatives.family import ReadPhase, tabulate
-from streamphase.joining.stage import Proposal, by_sample
-from streamphase.options import Options, SolveOptions
+from streamphase.joining.stage import by_sample
+from streamphase.options import SolveOptions
 from streamphase.phasing.tasks import Solved, solve_blocks, tasks_for
-from streamphase.runtime.pool import Pool
 from streamphase.summary import FamilyFigures, Rejection
 
 logger = logging.getLogger(__name__)
@@ -35,11 +34,14 @@ _CLAIMS = {
 }
 
 
-class Relatives:
-    def __init__(
-        self, relationships: Relationships, inputs: Inputs, options: Options, pool: Pool
-    ) -> None:
-        self._relationships, self._options, self._pool = relationships, options, pool
+class Relatives(Joiner):
+    is_primary = True
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        inputs, options, relationships = self.inputs, self.options, self.inputs.relationships
+        assert relationships
+        self._relationships, self._pool = relationships, setting.pool
         self._numbers = {name: number for number, name in enumerate(inputs.catalog.samples)}
         # Evidence under the user's thresholds may pass them together with the family's.
         self._lenient = replace(
@@ -67,7 +69,7 @@ class Relatives:
     def observe(self, solved: Solved) -> None:
         closed, calls = solved.closed, solved.closed.calls
         diploid = closed.sites[calls.sites["ploidy"][closed.sites] == 2]
-        if self._lenient != self._options:
+        if self._lenient != self.options:
             (again,) = solve_blocks([closed], self._pool, self._lenient)
             self._lenient_phases += [p for p in again.phases if p.phase.haplotypes.shape[1] == 2]
         if self._by_graph and self._relationships.tracts_on(calls.name):
@@ -79,7 +81,7 @@ class Relatives:
 
     def propose(self, calls: ContigCalls, phases: Mapping[int, SitePhase]) -> Iterator[Proposal]:
         tasks = self._tasks(calls, phases)
-        for future in [self._pool.submit(combine, self._options, task) for task in tasks]:
+        for future in [self._pool.submit(combine, self.options, task) for task in tasks]:
             combined = future.result()
             self._conflicts += combined.conflicts
             self._crossovers += combined.crossovers
@@ -104,7 +106,7 @@ class Relatives:
 
     def _tasks(self, calls: ContigCalls, phases: Mapping[int, SitePhase]) -> Iterator[Task]:
         table, relationships = self._genotypes.load(calls.name).table, self._relationships
-        is_strict = self._lenient != self._options
+        is_strict = self._lenient != self.options
         evidence = by_sample(calls, self._lenient_phases) if is_strict else phases
         for names in relationships.families_on(calls.name):
             samples = {

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 
@@ -9,13 +10,11 @@ from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import some_names
 from streamphase.core.phred import error_chances, qualities
 from streamphase.core.types import Array, Kind, ScoredPhase, SitePhase
-from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.source import CallSource
+from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.merger import links_as_they_lie
-from streamphase.joining.notes import Notes
 from streamphase.joining.scaffold.chain import Chain, Sites
 from streamphase.joining.scaffold.reading import ScaffoldFile, is_unlike
-from streamphase.joining.stage import Proposal
 from streamphase.joining.units import units_of
 
 # The share of neighbouring sites that a poor scaffold phases otherwise than the reads, and that a
@@ -23,10 +22,16 @@ from streamphase.joining.units import units_of
 OWN_DISAGREEMENT, STRANGER_DISAGREEMENT = 0.12, 0.4
 
 
-class Scaffold:
-    def __init__(self, source: CallSource, inputs: Inputs, min_pq: int, notes: Notes) -> None:
-        self.notes, self._min_pq, self._samples = notes, min_pq, inputs.catalog.samples
-        self._file = ScaffoldFile(source, inputs)
+class Scaffold(Joiner):
+    runs_by_contig = True
+
+    @classmethod
+    def open(cls, setting: Setting) -> list[Self]:
+        return [cls(setting, source) for source in setting.inputs.further_calls["scaffold"]]
+
+    def __init__(self, setting: Setting, source: CallSource) -> None:
+        super().__init__(setting)
+        self._file = ScaffoldFile(source, self.inputs)
         self._refuted: defaultdict[int, list[str]] = defaultdict(list)  # contigs, by sample
         for sample, reason in self._file.rejections.items():
             self._reject(sample, reason)
@@ -49,7 +54,7 @@ class Scaffold:
             chain.learn()
             self._note(chain)
             # A lone site that cannot reach --min-pq must not be what holds its neighbours together.
-            is_kept = ~chain.sites.is_lone | (qualities(chain.flips()) >= self._min_pq)
+            is_kept = ~chain.sites.is_lone | (qualities(chain.flips()) >= self.options.min_pq)
             if is_kept.any():
                 kept = Chain(_beside_reads(own[is_kept], calls, sites[is_kept], part.phase))
                 kept.rates = chain.rates
@@ -81,7 +86,7 @@ class Scaffold:
         self.notes.learn("switches_per_megabase", 1e6 * chain.rates.switches_per_base, pairs)
 
     def _reject(self, sample: int, reason: str, where: str = "") -> None:
-        name = self._samples[sample]
+        name = self.inputs.catalog.samples[sample]
         self.notes.reject(f"{self._file.name} is not used{where} for {name!r}: {reason}")
 
 

@@ -5,91 +5,76 @@ waits for the rest of its molecule.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from streamphase.blocks.barcodes import Barcoded, Grouper
+from streamphase.blocks.closing import Closed
 from streamphase.blocks.matrix import replace_by_roots, unite
 from streamphase.blocks.molecules import Molecules, merge_molecules
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import FAR, some_names
 from streamphase.core.observations import Rows
-from streamphase.core.types import Array
-from streamphase.evidence.scan import Scan
+from streamphase.core.types import Array, SitePhase
+from streamphase.evidence.inputs import Scan
+from streamphase.evidence.notes import Notes, gains
 from streamphase.evidence.scanner import Scored
 from streamphase.formats.reads.molecule_tags import NO_BARCODE
-from streamphase.joining.notes import Notes, gains
-from streamphase.phasing.tasks import Solved
 from streamphase.runtime.jit import lean_kernel
 
 _FRESH_SHARE = 0.25  # of those that wait; grouping them for every batch would take quadratic time
 
 
-class Findings(NamedTuple):
-    notes: Notes | None
-    objections: dict[str, list[str]]  # why barcodes link nothing, and on which contigs
+@dataclass
+class BarcodeCounts:
+    notes: Notes = field(default_factory=Notes)
+    are_seen: bool = False
+    objections: dict[str, list[str]] = field(default_factory=dict)
+    """Why barcodes link nothing, and on which contigs."""
+
+    def add(self, other: "BarcodeCounts") -> None:
+        self.notes.add(other.notes)
+        self.are_seen |= other.are_seen
+        for objection, names in other.objections.items():
+            self.objections.setdefault(objection, []).extend(names)
+
+    def conclude(self) -> None:
+        for objection, names in self.objections.items():
+            self.notes.reject(f"barcodes link no reads on {some_names(names, 3)}: {objection}")
 
 
 class LinkedReads:
-    def __init__(self, scan: Scan) -> None:
-        self.notes: Notes | None = None  # until a barcode is seen
-        self._scan = scan
-        self._objections: dict[str, list[str]] = {}
+    def __init__(self, scan: Scan, counts: BarcodeCounts) -> None:
+        self._scan, self._counts = scan, counts
         self._contigs: dict[str, _Contig] = {}  # those whose last block is still to be solved
 
     def link(self, stream: Iterable[Scored | None]) -> Iterator[Scored | None]:
-        yield from self.link_part(stream)
-        self.conclude()
-
-    def link_part(self, stream: Iterable[Scored | None]) -> Iterator[Scored | None]:
-        """For some of the contigs. It leaves the warnings to whoever absorbs its findings."""
         contig: _Contig | None = None
         for scored in stream:
             if scored is None and contig and contig.fresh:
                 yield contig.advance([])
             if scored and scored.contig and scored.barcodes is not None and not contig:
-                self.notes = self.notes or Notes("barcodes")
-                calls = self._scan.load(scored.contig)
-                contig = self._contigs[calls.name] = _Contig(calls, self.notes)
+                self._counts.are_seen, calls = True, self._scan.load(scored.contig)
+                contig = self._contigs[calls.name] = _Contig(calls, self._counts.notes)
             if not (scored and scored.contig and contig):
                 yield scored
                 continue
             yield contig.add(scored)
             if scored.frontier == FAR:
-                if contig.grouper.objection:
-                    self._objections.setdefault(contig.grouper.objection, []).append(contig.name)
+                if objection := contig.grouper.objection:
+                    self._counts.objections.setdefault(objection, []).append(contig.name)
                 contig = None
 
-    def conclude(self) -> None:
-        for objection, names in self._objections.items():
-            assert self.notes
-            self.notes.reject(f"barcodes link no reads on {some_names(names, 3)}: {objection}")
-
-    @property
-    def findings(self) -> Findings:
-        return Findings(self.notes, self._objections)
-
-    def absorb(self, findings: Findings) -> None:
-        """Add what another has found, on other contigs."""
-        if findings.notes:
-            self.notes = self.notes or Notes("barcodes")
-            self.notes.absorb(findings.notes)
-        for objection, names in findings.objections.items():
-            self._objections.setdefault(objection, []).extend(names)
-
-    def count(self, steps: Iterable[Solved]) -> Iterator[Solved]:
+    def count(self, closed: Closed, phases: Iterable[SitePhase]) -> None:
         """Note what the phase sets have gained over the blocks that the mates alone connect."""
-        for step in steps:
-            name = step.closed.calls.name
-            if self.notes and (contig := self._contigs.get(name)):
-                for part in step.phases:
-                    joined, placed = gains(contig.blocks_of(part.sites), part.phase.phase_sets)
-                    self.notes.joins += len(joined)
-                    self.notes.sites += len(placed)
-                if step.closed.frontier == FAR:
-                    del self._contigs[name]
-            yield step
+        if contig := self._contigs.get(closed.calls.name):
+            for part in phases:
+                joined, placed = gains(contig.blocks_of(part.sites), part.phase.phase_sets)
+                self._counts.notes.joins += len(joined)
+                self._counts.notes.sites += len(placed)
+            if closed.frontier == FAR:
+                del self._contigs[contig.name]
 
 
 class _Contig:

@@ -3,7 +3,6 @@
 import logging
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,8 +15,7 @@ logger = logging.getLogger(__name__)
 class Notes:
     """Of one kind of evidence, over all contigs and samples."""
 
-    def __init__(self, kind: str) -> None:
-        self.kind = kind  # a key of `summary.EVIDENCE`
+    def __init__(self) -> None:
         self.joins = self.sites = self.used = 0
         self._rejected: list[str] = []
         self._learnt: defaultdict[str, list[tuple[float, int]]] = defaultdict(list)
@@ -32,7 +30,7 @@ class Notes:
         self._rejected.append(message)
         logger.warning(message)
 
-    def absorb(self, other: "Notes") -> None:
+    def add(self, other: "Notes") -> None:
         self.joins, self.sites = self.joins + other.joins, self.sites + other.sites
         self.used += other.used
         self._rejected += other._rejected
@@ -65,28 +63,3 @@ def gains(before: Array, after: Array) -> tuple[Array, Array]:
     is_later = np.ones(len(heads), np.bool_)
     is_later[np.unique(after[heads], return_index=True)[1]] = False
     return before[heads[is_later]], phased[before[phased] < 0]
-
-
-def credit(
-    before: Array, after: Array, links: Array, support: Array, kinds: Array, notes: Sequence[Notes]
-) -> None:
-    """Give each gain to the kind whose links speak for it most. `kinds` index `notes` by link.
-
-    A set is credited by its links to earlier sets, if it has any, and a site by all of its links.
-    """
-    units = np.where(before >= 0, before, np.arange(len(before)))
-    one, other = units[links["one"]], units[links["other"]]
-    support = np.where(one == other, 0, support)
-    backward, forward = np.zeros((2, len(before), len(notes)))
-    np.add.at(backward, (np.maximum(one, other), kinds), support)
-    np.add.at(forward, (np.minimum(one, other), kinds), support)
-    sets, sites = gains(before, after)
-    total = backward + forward
-    of_sets = np.where(backward[sets].any(axis=1, keepdims=True), backward[sets], total[sets])
-    for number, own in enumerate(notes):
-        own.joins += _times_best(of_sets, number)
-        own.sites += _times_best(total[sites], number)
-
-
-def _times_best(supports: Array, column: int) -> int:
-    return int(np.count_nonzero((supports.argmax(axis=1) == column) & (supports[:, column] > 0)))

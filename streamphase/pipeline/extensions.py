@@ -1,0 +1,45 @@
+"""The joiners of the further evidence that a job is given."""
+
+import contextlib
+import logging
+from pkgutil import resolve_name
+from typing import Any
+
+from streamphase.core.extensions import EXTENSIONS
+from streamphase.evidence.inputs import Inputs
+from streamphase.evidence.notes import Notes
+from streamphase.joining.joiner import Joiner, Setting
+from streamphase.pipeline.job import Job
+from streamphase.pipeline.stream import Counts
+from streamphase.runtime.pool import Pool
+
+logger = logging.getLogger(__name__)
+
+
+class Extensions:
+    def __init__(
+        self, job: Job, inputs: Inputs, pool: Pool, stack: contextlib.ExitStack, counts: Counts
+    ) -> None:
+        self.joiners: list[Joiner] = []
+        self._notes: dict[str, Notes] = {}
+        self._barcodes, given = counts.barcodes, job.files.evidence
+        for extension in EXTENSIONS:
+            if any(flag.name in given for flag in extension.flags):
+                setting = Setting(inputs, job.options, given, pool, stack, Notes(), counts.reads)
+                self.joiners += resolve_name(extension.joiner).open(setting)
+                if extension.title:
+                    self._notes[extension.flags[0].name] = setting.notes
+        if self._notes and max(inputs.catalog.ploidies, default=2) > 2:
+            *others, last = (f"--{one.flags[0].name}" for one in EXTENSIONS if one.title)
+            logger.warning(
+                f"{', '.join(others)} and {last} serve diploids only: polyploid calls are phased "
+                "by their reads alone"
+            )
+
+    def figures(self) -> dict[str, Any]:
+        """Their fields of the `Summary`."""
+        notes = self._notes | (
+            {"barcodes": self._barcodes.notes} if self._barcodes.are_seen else {}
+        )
+        own = {key: value for joiner in self.joiners for key, value in joiner.figures().items()}
+        return {"further_evidence": {kind: one.figures() for kind, one in notes.items()}, **own}

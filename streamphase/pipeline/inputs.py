@@ -1,0 +1,167 @@
+"""Opening a job's files, matching their samples and contigs, and noticing when they do not fit."""
+
+import contextlib
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+
+from streamphase.core.contigs import compare_lengths, match_contig, no_contig_matches, some_names
+from streamphase.core.extensions import all_flags
+from streamphase.core.relationships import Relationships
+from streamphase.errors import UsageError
+from streamphase.evidence.inputs import ContigMatcher, Inputs, ReadFile
+from streamphase.formats.outputs import StrPath
+from streamphase.formats.reads.alignments import ReadGroups
+from streamphase.formats.reads.samples import assign_samples, number_samples
+from streamphase.formats.reads.stream import ReadStream
+from streamphase.formats.reference import open_reference
+from streamphase.formats.variants.catalog import Catalog
+from streamphase.formats.variants.source import CallSource
+from streamphase.formats.variants.together import check_samples, open_further
+from streamphase.options import ScanOptions
+from streamphase.pipeline.job import Evidence
+from streamphase.runtime.spool import Spool
+from streamphase.runtime.threads import Threads
+
+logger = logging.getLogger(__name__)
+
+_RELATIVES = ("ped", "ibd")
+
+
+@contextlib.contextmanager
+def open_inputs(
+    calls: StrPath,
+    reads: Sequence[StrPath],
+    reference: StrPath | None,
+    options: ScanOptions,
+    threads: Threads,
+    also: Sequence[StrPath] = (),
+    evidence: Evidence | None = None,
+) -> Iterator[Inputs]:
+    evidence = evidence or {}
+    if not (reads or any(evidence.values())):
+        raise UsageError("no reads are given, and no relatives; name reads, or --ped or --ibd")
+    with contextlib.ExitStack() as stack:
+        source = stack.enter_context(
+            CallSource(calls, threads, options.chromosomes, options.regions, is_alone=not also)
+        )
+        wanted = [source.header.samples[n] for n in source.header.columns_of(options.samples)]
+        wanted = wanted or source.header.samples
+        sources = open_further(stack, source, also, wanted, threads)
+        phased = {
+            name: open_further(stack, source, paths, wanted, threads)[1:]
+            for name, paths in _taking("PHASED", evidence).items()
+        }
+        relationships = _read_relationships(evidence, source.header.samples)
+        fasta = None if reference is None else stack.enter_context(open_reference(reference))
+        libraries = {
+            name: [
+                stack.enter_context(ReadStream(path, threads, fasta, source.regions))
+                for path in paths
+            ]
+            for name, paths in {"reads": reads, **_taking("READS", evidence)}.items()
+        }
+        owners = {
+            name: assign_samples(
+                [stream.header for stream in streams],
+                source.header.samples,
+                wanted,
+                options.ignore_read_groups,
+            )
+            for name, streams in libraries.items()
+        }
+        phasable = {name for file in itertools.chain(*owners.values()) for name in file.values()}
+        phasable.update(name for file in itertools.chain(*phased.values()) for name in file.samples)
+        if relationships:
+            phasable.update(relationships.relatives)
+        if _taking("FILE", evidence).keys() - _RELATIVES:
+            phasable.update(wanted)  # only its joiner knows whom such a file speaks of
+        elif not (phased or any(libraries.values())):
+            logger.info("No reads are given, so the phase comes from the relatives alone.")
+        if without := [name for name in options.samples if name not in phasable]:
+            logger.warning(f"no read group is of {some_names(without)}, which is left as it is")
+        spool = stack.enter_context(Spool())
+        samples = [name for name in wanted if name in phasable]
+        for further in sources[1:]:
+            check_samples(further, samples, source)
+        catalog = Catalog(sources, samples, spool, options)
+        numbers = itertools.count()
+        files = {
+            name: [
+                _read_file(next(numbers), stream, number_samples(own, catalog.samples), catalog)
+                for stream, own in zip(streams, owners[name], strict=True)
+            ]
+            for name, streams in libraries.items()
+        }
+        inputs = Inputs(
+            reference=fasta,
+            options=options,
+            threads=threads,
+            spool=spool,
+            regions=source.regions,
+            catalog=catalog,
+            files=files.pop("reads"),
+            relationships=relationships,
+            further_calls=phased,
+            further_reads=files,
+        )
+        for stream in itertools.chain(*libraries.values()):
+            _check_contigs(inputs, stream)
+        _check_further_contigs(inputs)
+        _check_reference(inputs)
+        threads.share_among(len(reads))
+        yield inputs
+
+
+def _taking(kind: str, evidence: Evidence) -> Evidence:
+    flags = all_flags()
+    return {name: paths for name, paths in evidence.items() if flags[name].takes == kind}
+
+
+def _read_file(number: int, stream: ReadStream, groups: ReadGroups, catalog: Catalog) -> ReadFile:
+    declared = (name for name, _ in stream.header.contigs)
+    matcher = ContigMatcher(stream.name, declared, catalog.source.name, catalog.called_contigs)
+    return ReadFile(number, stream, groups, matcher)
+
+
+def _read_relationships(evidence: Evidence, samples: Sequence[str]) -> Relationships | None:
+    """They are read here, as they decide who is phased, and the output's header names them."""
+    ped, ibd = (evidence.get(name, [None])[0] for name in _RELATIVES)
+    if ped is None and ibd is None:
+        return None
+    from streamphase.formats.relatives import read_relationships
+
+    return read_relationships(ped, ibd, samples)
+
+
+def _check_contigs(inputs: Inputs, stream: ReadStream) -> None:
+    lengths, source = dict(stream.header.contigs), inputs.catalog.source
+    called = inputs.called_contigs
+    if lengths and called and not any(match_contig(name, lengths) for name in called):
+        raise no_contig_matches(stream.name, lengths, source.name, called)
+    if fault := compare_lengths(source.name, source.header.contigs, stream.name, lengths):
+        logger.warning(f"{fault}; its phase cannot be trusted")
+
+
+def _check_further_contigs(inputs: Inputs) -> None:
+    """A further VCF must share a contig with the first, or with some reads."""
+    first, *others = inputs.catalog.files
+    known = {*first.contigs, *first.source.header.contigs}
+    known.update(name for file in inputs.files for name, _ in file.stream.header.contigs)
+    for file in others if known else ():
+        names = [*file.contigs, *file.source.header.contigs]
+        if file.contigs and not any(match_contig(name, known) for name in names):
+            raise no_contig_matches(
+                file.source.name, file.contigs, first.source.name, sorted(known)
+            )
+
+
+def _check_reference(inputs: Inputs) -> None:
+    if (reference := inputs.reference) is None:
+        return
+    needed = [name for name, entry in inputs.catalog.contigs.items() if entry.sites]
+    if missing := [name for name in needed if not reference.has(name)]:
+        if not any(map(reference.has, inputs.called_contigs)):
+            calls, called = inputs.catalog.source.name, inputs.called_contigs
+            raise no_contig_matches(reference.name, reference.lengths, calls, called)
+        logger.warning(f"{reference.name} lacks {some_names(missing)}: phasing there without it")
