@@ -24,7 +24,8 @@ from benchmarks.presets import PRESETS
 from streamphase.core.types import Array
 from streamphase.evaluate.compare import compare_files
 from streamphase.evaluate.reading import read_contigs
-from streamphase.evaluate.statistics import UNPHASED, n50
+from streamphase.evaluate.statistics import n50
+from streamphase.formats.variants.phased import UNPHASED
 from streamphase.formats.variants.source import CallSource
 from streamphase.runtime.threads import Threads
 

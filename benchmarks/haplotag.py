@@ -14,8 +14,8 @@ from benchmarks.measure import Command, median_seconds, peak_megabytes, run, scr
 from benchmarks.phasers import STREAMPHASE
 from benchmarks.run import TIMED_PRESETS, markdown
 from benchmarks.speed import time_cells
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import DataSet, simulate_reads
-from streamphase.simulate.recipe import Recipe
 from streamphase.simulate.sequencing import true_haplotype
 
 OUTPUT = "tagged.bam"

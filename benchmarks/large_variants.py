@@ -22,8 +22,8 @@ from benchmarks.speed import FLOOR, time_cells
 from streamphase.core.types import Array
 from streamphase.evaluate.compare import compare_files
 from streamphase.evaluate.reading import read_contigs
-from streamphase.evaluate.statistics import UNPHASED
 from streamphase.formats.variants.fields import ALT, INFO, REF
+from streamphase.formats.variants.phased import UNPHASED
 from streamphase.formats.variants.source import CallSource
 from streamphase.runtime.threads import Threads
 

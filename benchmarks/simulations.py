@@ -19,7 +19,7 @@ import numpy as np
 from streamphase.blocks.matrix import components
 from streamphase.core.types import Array, Block
 from streamphase.options import SolveOptions, SolverOptions
-from streamphase.phasing.method import polish
+from streamphase.phasing.solving import polish
 from streamphase.simulate.design import Design
 from streamphase.simulate.matrices import simulate_matrix
 from streamphase.solvers.mec import mec

@@ -14,8 +14,8 @@ from benchmarks.accuracy import Row
 from benchmarks.data import Benchmark, cram, tiled
 from benchmarks.measure import Command, Seconds, median_seconds, peak_megabytes, run, scratch_folder
 from benchmarks.phasers import STREAMPHASE, Peer, floor_script, streamphase_script
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 
 logger = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pysam
 
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 
 FOLDER = Path(__file__).with_name("test-data")
 RECIPE = Recipe(length=6000, depth=12, read_length=1500, spacing=200, samples=("child",))

@@ -116,3 +116,21 @@ def _lack(name: str, value: object) -> str | None:
     if name in ("samples", "chromosomes", "regions") and isinstance(value, str):
         return "a list of strings"
     return None
+
+
+ReadsType = Literal["bam", "ubam", "cram", "sam"]  # ubam is not compressed, and is for pipes
+
+LOWEST_PC = 4  # 3 is a tie between two haplotypes
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagOptions:
+    """What tagging is told besides the `ScanOptions`."""
+
+    min_pc: int = 7
+    """Leave a molecule untagged when its PC is lower."""
+    output_type: ReadsType | None = None
+    """By default, told by the end of the output's name."""
+    write_index: bool = False
+    lists_split_parts: bool = False
+    """Give supplementary records a line in the list of reads too."""

@@ -4,8 +4,8 @@ import numpy as np
 import pysam
 import pytest
 
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import Lab, fasta_text
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import pysam
 import pytest
 
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 
 WORKFLOW = Path(__file__).parents[1]
 ODD = """-Zoë's "best" $(touch oops) <b>"""

@@ -26,7 +26,7 @@ requirements:
     - cyvcf2 >=0.33
     - jinja2 >=3.1
     - matplotlib-base >=3.9
-    - numba >=0.62,<0.69
+    - numba >=0.62
     - numpy >=2.0
     - pillow >=10.1
     - pysam >=0.24

@@ -13,8 +13,8 @@ from streamphase.evaluate.compare import compare_files
 from streamphase.evaluate.comparison import Score
 from streamphase.formats.outputs import StrPath
 from streamphase.options import Options
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import DataSet, simulate_reads
-from streamphase.simulate.recipe import Recipe
 from streamphase.summary import Summary
 
 logger = logging.getLogger(__name__)

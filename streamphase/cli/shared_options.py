@@ -26,6 +26,19 @@ def combined(*options: Decorator) -> Decorator:
     return decorate
 
 
+def repeated(flag: str, metavar: str, help: str, *names: str) -> Decorator:
+    sentence, mark, default = help.partition("  [")
+    help = f"{sentence} May be repeated.{mark}{default}"
+    return click.option(flag, *names, metavar=metavar, multiple=True, help=help)
+
+
+def quality(flag: str, default: int, help: str, *names: str) -> Decorator:
+    bounds = click.IntRange(*LIMITS[flag[2:].replace("-", "_")])
+    return click.option(
+        flag, *names, type=bounds, metavar="Q", default=default, show_default=True, help=help
+    )
+
+
 def _set_quiet(_context: click.Context, _parameter: click.Parameter, quiet: bool) -> None:
     if quiet:
         show_warnings_only()
@@ -95,21 +108,13 @@ def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
             is_flag=True,
             help="Finish another solver's answer with the default solver's moves.",
         ),
-        click.option(
-            "--min-pq",
-            type=click.IntRange(*LIMITS["min_pq"]),
-            metavar="Q",
-            default=min_pq,
-            show_default=True,
-            help="Leave a site unphased if its PQ (Phred chance of a flip) is lower.",
+        quality(
+            "--min-pq", min_pq, "Leave a site unphased if its PQ (Phred chance of a flip) is lower."
         ),
-        click.option(
+        quality(
             "--min-jq",
-            type=click.IntRange(*LIMITS["min_jq"]),
-            metavar="Q",
-            default=SolveOptions.min_jq,
-            show_default=True,
-            help="Start a new phase set where JQ (Phred chance of a switch) is lower.",
+            SolveOptions.min_jq,
+            "Start a new phase set where JQ (Phred chance of a switch) is lower.",
         ),
         click.option(
             "--distrust-genotypes",
@@ -139,11 +144,8 @@ def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
 
 
 calls_and_reads = combined(click.argument("calls"), click.argument("reads", nargs=-1))
-also_phased = click.option(
-    "--also",
-    metavar="PHASED",
-    multiple=True,
-    help="Another VCF with the same phase sets, as `phase --also` writes. May be repeated.",
+also_phased = repeated(
+    "--also", "PHASED", "Another VCF with the same phase sets, as `phase --also` writes."
 )
 ignore_read_groups = click.option(
     "--ignore-read-groups", is_flag=True, help="Take all reads to be of the one sample."
@@ -151,12 +153,8 @@ ignore_read_groups = click.option(
 ignore_linked_read = click.option(
     "--ignore-linked-read", is_flag=True, help="Do not link reads by their BX barcodes."
 )
-samples = click.option(
-    "--sample",
-    "samples",
-    metavar="NAME",
-    multiple=True,
-    help="Only this sample. May be repeated.  [default: all that have reads]",
+samples = repeated(
+    "--sample", "NAME", "Only this sample.  [default: all that have reads]", "samples"
 )
 preset = click.option(
     "--preset",
@@ -172,29 +170,19 @@ scanning = combined(
     samples,
     ignore_read_groups,
     ignore_linked_read,
-    click.option(
-        "--chromosome",
-        "chromosomes",
-        metavar="NAME",
-        multiple=True,
-        help="Read and write only this contig. May be repeated.",
-    ),
-    click.option(
+    repeated("--chromosome", "NAME", "Read and write only this contig.", "chromosomes"),
+    repeated(
         "--region",
+        "CONTIG:START-END",
+        "Read and write only the records whose POS lies here.",
         "regions",
-        metavar="CONTIG:START-END",
-        multiple=True,
-        help="Read and write only the records whose POS lies here. May be repeated.",
     ),
     preset,
-    click.option(
+    quality(
         "--mapq",
+        ScanOptions.mapq,
+        "Ignore alignments of lower mapping quality.",
         "--mapping-quality",
-        type=click.IntRange(*LIMITS["mapq"]),
-        metavar="Q",
-        default=ScanOptions.mapq,
-        show_default=True,
-        help="Ignore alignments of lower mapping quality.",
     ),
     click.option("--only-snvs", is_flag=True, help="Leave all calls but SNVs unphased."),
     ignore_filters,
@@ -219,13 +207,7 @@ def command_line() -> str:
 
 
 choosing = combined(
-    click.option(
-        "--chromosome",
-        "chromosomes",
-        metavar="NAME",
-        multiple=True,
-        help="Look only at this contig. May be repeated.",
-    ),
+    repeated("--chromosome", "NAME", "Look only at this contig.", "chromosomes"),
     click.option("--only-snvs", is_flag=True, help="Look only at SNVs."),
 )
 tables = combined(

@@ -15,10 +15,9 @@ from streamphase.evidence.inputs import MANY_CONTIGS
 from streamphase.formats.bytes.htslib import quiet_pysam
 from streamphase.runtime.children import python_command
 from streamphase.runtime.threads import usable_cpus
-from streamphase.simulate.design import Design
+from streamphase.simulate.design import Design, Recipe
 from streamphase.simulate.matrices import simulate_matrix, write_matrix
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from streamphase.solvers.registry import BUILT_IN
 
 logger = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core import spellings
-from streamphase.core.packs import Pack
+from streamphase.core.contigs import Pack
 from streamphase.core.types import Array, Kind
 
 # All in bases.

@@ -1,13 +1,18 @@
-"""Contig names across files, and the regions that narrow a job."""
+"""Contig names across files, the regions that narrow a job, and packs of short contigs.
+
+Each contig costs a few milliseconds, however short, and draft genomes have them by the hundred
+thousand. So short ones are laid end to end, and the stages before the writer see one.
+"""
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from streamphase.core.types import Array
 from streamphase.errors import InputError, UsageError
+from streamphase.runtime.ragged import offsets_of
 
 FAR = 1 << 40  # past the end of any contig
 _MITOCHONDRION = ("chrM", "MT", "chrMT", "M")
@@ -141,3 +146,22 @@ class CopyRegion(NamedTuple):
     end: int
     sample: str
     calls: int
+
+
+GAP = 2400  # bases after each contig: more than a window around a small variant takes up
+
+
+class Pack:
+    """Positions on it are *packed*. No block reaches from one of its contigs to another."""
+
+    def __init__(self, names: Sequence[str], extents: Sequence[int]) -> None:
+        """The names are the calls', or "". An extent is the end of the last read or call."""
+        self.names = names
+        self.starts = offsets_of(np.array(extents) + GAP)
+
+    def contigs_at(self, positions: Array) -> Array:
+        """The number of the contig at each packed position."""
+        return np.searchsorted(self.starts, positions, side="right") - 1
+
+
+Contig = str | Pack

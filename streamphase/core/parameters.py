@@ -51,7 +51,7 @@ TRUE_CALL_CONFLICTS = 3e-4
 
 # Tagging. The chance that a site says nothing of a read, whatever its PQ: the call is false, or the
 # molecule was changed before it was read. Set by reasoning, so that no site outvotes several.
-IDLE_SITE = 0.002
+UNINFORMATIVE_SITE = 0.002
 # At a call that another copy has caused: the chance that a read of that copy lacks its allele, as
 # one of several copies may, and that another read has it. Set by reasoning.
 COPY_LACKS_ALLELE, OWN_HAS_ALLELE = 0.02, 0.01
@@ -68,15 +68,15 @@ UNREADABLE_SLIPS, UNREADABLE_EVIDENCE = 0.01, 1.0
 # A mosaic or somatic ALT is on one of these shares of its own haplotype's reads, with these priors.
 MOSAIC_SHARES, MOSAIC_PRIORS = np.array([0.1, 0.2, 0.35, 0.5]), np.array([20, 30, 8, 4]) / 10_000
 MOSAIC_DEPTH = 80  # they take depth to call, so below this the priors fall with its square
-# Some reads may be *blind*: they show the second allele at one of these rates on both haplotypes.
+# Some reads may be *biased*: they show the second allele at one of these rates on both haplotypes.
 # That is so of one strand with these priors, and of the reads that fit no allele with the last.
-BLIND_RATES, BLIND_STRAND_PRIORS = np.array([0.03, 0.5, 0.97]), np.array([0.001, 0.01])
-BLIND_UNEXPLAINED_PRIOR = 0.1
+BIASED_RATES, BIASED_STRAND_PRIORS = np.array([0.03, 0.5, 0.97]), np.array([0.001, 0.01])
+BIASED_UNEXPLAINED_PRIOR = 0.1
 FALSE_BY_STRAND = 0.2  # the share of false calls that come from one strand's errors
 # Where the scores barely tell the alleles apart, a bias that all reads share is to be expected. It
-# makes one haplotype look like the other at one of these rates, or else makes all reads blind. The
+# makes one haplotype look like the other at one of these rates, or else makes all reads biased. The
 # priors are for a site with no sure observation, and shrink with the share that are sure.
-BLURRED_RATES, BLURRED_PRIOR, ALL_BLIND_PRIOR = np.array([0.5, 0.7, 0.85]), 0.3, 0.03
+BLURRED_RATES, BLURRED_PRIOR, ALL_BIASED_PRIOR = np.array([0.5, 0.7, 0.85]), 0.3, 0.03
 
 # Other copies. All are log-odds unless they say otherwise. They were set by reasoning, and checked
 # on simulated people at 10x and 20x, and on real reads of HG002, a hybrid mouse and a kiwifruit.

@@ -76,7 +76,7 @@ def _followers(table: Table, calls: Array, leader: int, allele: Row, states: Arr
 
     In an MNV any SNV that it has is a follower, even if the others are not listed.
     """
-    if not _changes_bases(allele):
+    if not changes_bases(allele):
         return 0
     whole, count, agreeing = calls[leader], 1, 0
     states[0]["reference"] = states[0]["allele"] = states[0]["used"] = 0
@@ -86,7 +86,7 @@ def _followers(table: Table, calls: Array, leader: int, allele: Row, states: Arr
             continue
         for edit in table.alleles[call["alleles"] : call["alleles"] + call["allele_count"]]:
             start = call["position"] + edit["kept"] - whole["position"]
-            if not (_changes_bases(edit) and 0 <= start <= whole["length"] - edit["replaced"]):
+            if not (changes_bases(edit) and 0 <= start <= whole["length"] - edit["replaced"]):
                 continue
             if allele["length"] == allele["replaced"] and edit["length"] == edit["replaced"]:
                 agreeing |= _has_edit(table, whole, allele, start, edit) << index
@@ -106,7 +106,7 @@ def _followers(table: Table, calls: Array, leader: int, allele: Row, states: Arr
 
 
 @lean_step
-def _changes_bases(allele: Row) -> bool:
+def changes_bases(allele: Row) -> bool:
     return not allele["is_star"] and allele["length"] + allele["replaced"] > 0
 
 

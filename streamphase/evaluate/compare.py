@@ -12,9 +12,9 @@ from streamphase.errors import InputError, UsageError
 from streamphase.evaluate import tables
 from streamphase.evaluate.comparison import TrueContig, compare_calls
 from streamphase.evaluate.reading import read_contigs
-from streamphase.evaluate.statistics import UNPHASED
 from streamphase.evaluate.tables import ComparedFile
 from streamphase.formats.outputs import StrPath, check_paths
+from streamphase.formats.variants.phased import UNPHASED
 from streamphase.formats.variants.source import CallSource
 from streamphase.formats.variants.together import open_further
 from streamphase.runtime.threads import Threads

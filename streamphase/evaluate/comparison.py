@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamphase.core.types import Array
-from streamphase.evaluate.statistics import UNPHASED, n50, ng50, share
+from streamphase.evaluate.statistics import n50, ng50, share
 from streamphase.evaluate.switches import explain, wrong_alleles
+from streamphase.formats.variants.phased import UNPHASED
 from streamphase.runtime.ragged import offsets_of
 
 HAPLOTYPES_PER_ERROR = 2  # a switch or a flip exchanges two

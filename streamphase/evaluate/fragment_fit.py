@@ -5,7 +5,6 @@ states and the VCF leaves open counts against the VCF, so nothing is gained by b
 """
 
 import logging
-from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,8 @@ from streamphase.errors import InputError
 from streamphase.evaluate.objectives import objectives
 from streamphase.evaluate.statistics import FragmentFit, share
 from streamphase.formats.fragment_file import MAX_ALLELE, Fragments
-from streamphase.formats.variants.fields import CHROM, FORMAT, SAMPLES
+from streamphase.formats.variants.phased import UNPHASED, PhasedVcf
 from streamphase.formats.variants.source import CallSource
-from streamphase.formats.variants.stated import StatedCalls
 from streamphase.solvers.mec import Calls
 
 logger = logging.getLogger(__name__)
@@ -56,21 +54,20 @@ def fit_fragments(fragments: Fragments, source: CallSource, sample: str) -> Frag
 
 
 def _read_records(source: CallSource, sample: str) -> Records:
-    column, stated = SAMPLES + source.samples.index(sample), StatedCalls()
-    alleles, ploidies, sets = array("b"), array("b"), array("q")
-    numbers: dict[tuple[bytes, bytes, int], int] = {}
-    for lines in source.lines():
-        for line in lines:
-            fields, number = line.split(b"\t", column + 1), len(sets)
-            call = stated.read(fields[FORMAT], fields[column]) if len(fields) > column else None
-            own = call.alleles[:MAX_PLOIDY] if call else (MISSING_ALLELE,)
-            if call and call.phase_set is not None and len(set(own)) > 1:
-                number = numbers.setdefault((fields[CHROM], call.phase_set, len(own)), number)
-            padded = own + own[:1] * (MAX_PLOIDY - len(own))
-            alleles.extend(min(allele, MAX_ALLELE + 1) for allele in padded)
-            ploidies.append(len(own))
-            sets.append(number if len(set(own)) > 1 else NO_SET)
-    return Records(np.array(alleles).reshape(-1, MAX_PLOIDY), np.array(ploidies), np.array(sets))
+    count = sum(map(len, source.lines()))
+    alleles = np.full((count, MAX_PLOIDY), MISSING_ALLELE, np.int8)
+    ploidies, sets = np.zeros(count, np.uint8), np.full(count, NO_SET)
+    firsts: dict[tuple[str, int, int], int] = {}
+    for contig, numbers, _, _, (calls,) in PhasedVcf(source, [source.samples.index(sample)]):
+        alleles[numbers] = np.minimum(calls["alleles"], MAX_ALLELE + 1)
+        ploidies[numbers] = calls["ploidy"]
+        numbers, calls = numbers[calls["is_heterozygous"]], calls[calls["is_heterozygous"]]
+        names = calls[["phase_set", "ploidy"]].tolist()
+        sets[numbers] = [
+            number if name == UNPHASED else firsts.setdefault((contig, name, ploidy), number)
+            for number, (name, ploidy) in zip(numbers.tolist(), names, strict=True)
+        ]
+    return Records(alleles, ploidies, sets)
 
 
 def _numbered_as_in(records: Records, fragments: Fragments) -> Fragments:

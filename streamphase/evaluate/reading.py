@@ -1,44 +1,49 @@
-"""The genotypes and phases that VCFs state, as arrays."""
+"""Phased calls in the form in which they are counted and compared."""
 
 import functools
 import itertools
-import math
 import operator
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamphase.core.calls import place_keys
 from streamphase.core.types import MAX_PLOIDY, MAX_QUALITY, Array, Kind
-from streamphase.errors import InputError
-from streamphase.evaluate.statistics import NO_QUALITY, UNPHASED
+from streamphase.evaluate.statistics import NO_QUALITY
 from streamphase.formats.variants.catalog import Catalog
-from streamphase.formats.variants.fields import ALT, CHROM, FORMAT, POS, REF, SAMPLES
+from streamphase.formats.variants.fields import ALT, REF
+from streamphase.formats.variants.phased import (
+    MISSING,
+    REMEMBERED,
+    UNPHASED,
+    PhasedVcf,
+    Records,
+    SetNumbers,
+)
 from streamphase.formats.variants.source import CallSource
-from streamphase.formats.variants.stated import MISSING, REMEMBERED, StatedCalls, quality
 from streamphase.options import ScanOptions
-from streamphase.runtime.bytewise import MAX_DIGITS
 from streamphase.runtime.spool import Spool
 
 _SHORT_ALLELES = 200  # bases
-_FIELDS = [
-    ("record", "i8"),  # counted from 0 through its file
-    ("kind", "u1"),  # a `Kind`, if it is heterozygous
-    ("position", "i8"),  # POS
-    ("phase_set", "i8"),  # as in PhasedSites
-    ("identity", "i8"),  # a hash of POS, REF and the genotype's bases, equal for equal calls
-    ("ploidy", "i1"),
-    ("is_heterozygous", "?"),
-    ("is_snv", "?"),  # every allele of the record is one base
-    ("pq", "i1"),
-    ("jq", "i1"),
-]
-# A call with no allele missing. Each haplotype has the rank of its allele's bases in the genotype,
-# which does not depend on the order of ALT.
-CALL = np.dtype([*_FIELDS, ("haplotypes", "i1", MAX_PLOIDY)])
-_PACKED_CALL = np.dtype([*_FIELDS, ("haplotypes", f"S{MAX_PLOIDY}")])  # quicker to fill
+# A call with no allele missing.
+CALL = np.dtype(
+    [
+        ("record", "i8"),  # counted from 0 through its file
+        ("kind", "u1"),  # a `Kind`, if it is heterozygous
+        ("position", "i8"),  # POS
+        ("phase_set", "i8"),  # as in PhasedSites
+        ("identity", "i8"),  # a hash of POS, REF and the genotype's bases, equal for equal calls
+        ("ploidy", "i1"),
+        ("is_heterozygous", "?"),
+        ("is_snv", "?"),  # every allele of the record is one base
+        ("pq", "i1"),
+        ("jq", "i1"),
+        # The rank of each one's bases in the genotype, which does not depend on the order of ALT.
+        ("haplotypes", "i1", MAX_PLOIDY),
+    ]
+)
 
 
 class Batch(NamedTuple):
@@ -52,10 +57,12 @@ class Batch(NamedTuple):
     """For each sample asked for, its `CALL`s."""
 
 
-class _Genotype(NamedTuple):
-    digest: int
-    haplotypes: bytes
-    is_heterozygous: bool
+class _Alleles(NamedTuple):
+    """Those of a record, with REF first."""
+
+    is_snv: bool
+    digests: list[int]
+    ranks: list[int]  # in the order of their bases
 
 
 def read_batches(sources: Sequence[CallSource], samples: Sequence[str]) -> Iterator[Batch]:
@@ -63,10 +70,10 @@ def read_batches(sources: Sequence[CallSource], samples: Sequence[str]) -> Itera
 
     Several files share their phase sets, and come merged, a whole contig at a time.
     """
-    set_names: dict[bytes, int] = {}
+    sets = SetNumbers()
     with Spool() as spool:
         catalog = Catalog(sources, samples, spool, ScanOptions())
-        readers = [_Reader(catalog, n, samples, set_names) for n in range(len(sources))]
+        readers = [_Reader(catalog, n, samples, sets) for n in range(len(sources))]
         if len(readers) == 1:
             yield from readers[0].batches()
             return
@@ -98,45 +105,34 @@ class _Reader:
     """One of a catalog's files."""
 
     def __init__(
-        self, catalog: Catalog, number: int, samples: Sequence[str], set_names: dict[bytes, int]
+        self, catalog: Catalog, number: int, samples: Sequence[str], sets: SetNumbers
     ) -> None:
-        self._file, self._file_number, self._set_names = catalog.files[number], number, set_names
-        self._name, own = self._file.source.name, self._file.source.samples
-        self._columns = [SAMPLES + own.index(name) if name in own else None for name in samples]
-        self._stated = {column: StatedCalls() for column in self._columns}
-        self._numbers = [catalog.samples.index(name) for name in samples]
+        self._file, self._file_number = catalog.files[number], number
+        self._vcf = PhasedVcf(self._file.source, self._file.columns, sets, is_strict=True)
+        self._samples = [catalog.samples.index(name) for name in samples]
         self._load = functools.lru_cache(1)(lambda contig: self._sorted_calls(catalog, contig))
 
     def batches(self) -> Iterator[Batch]:
         shared = {stretch.name: name for name, stretch in self._file.contigs.items()}
-        splits, passed = max(filter(None, self._columns)) + 1, 0
-        for lines in self._file.source.lines():
-            # `<name>` is an assembly's contig, which is never phased.
-            records = (
-                (number, line.split(b"\t", splits))
-                for number, line in enumerate(lines, passed)
-                if not line.startswith(b"<")
-            )
-            for contig, own in itertools.groupby(records, lambda record: record[1][CHROM]):
-                yield self._read(shared[contig.decode(errors="surrogateescape")], own)
-            passed += len(lines)
+        return (self._read(shared[records.contig], records) for records in self._vcf)
 
-    def _read(self, contig: str, records: Iterator[tuple[int, list[bytes]]]) -> Batch:
-        variants = snvs = 0
-        rows: list[list[tuple[object, ...]]] = [[] for _ in self._columns]
-        for number, columns in records:
-            is_snv = _briefly(_is_snv, columns)(columns[REF], columns[ALT])
-            if columns[ALT] != MISSING:
-                variants, snvs = variants + 1, snvs + is_snv
-            for own, column in zip(rows, self._columns, strict=True):
-                if column and (call := self._call(columns, column, is_snv)):
-                    own.append((number, Kind.SNV, *call))
-        by_sample = [np.array(own, _PACKED_CALL).view(CALL) for own in rows]
+    def _read(self, contig: str, records: Records) -> Batch:
+        described = [_briefly(line[REF], line[ALT]) for line in records.columns]
+        by_sample = dict(zip(self._file.numbers.tolist(), _calls(records, described), strict=True))
         keys, kinds = self._load(contig)
-        for sample, calls in zip(self._numbers, by_sample, strict=True):
+        for sample, calls in by_sample.items():
             wanted = place_keys(np.array(sample), calls["record"][calls["is_heterozygous"]])
             calls["kind"][calls["is_heterozygous"]] = kinds[np.searchsorted(keys, wanted)]
-        return Batch(contig, variants, snvs, by_sample)
+        return Batch(
+            contig=contig,
+            variants=sum(line[ALT] != MISSING for line in records.columns),
+            snvs=sum(
+                own.is_snv
+                for own, line in zip(described, records.columns, strict=True)
+                if line[ALT] != MISSING
+            ),
+            calls=[by_sample.get(sample, np.empty(0, CALL)) for sample in self._samples],
+        )
 
     def _sorted_calls(self, catalog: Catalog, contig: str) -> tuple[Array, Array]:
         """The classes that the parser gave the file's calls, by sample and record."""
@@ -146,55 +142,45 @@ class _Reader:
         order = np.argsort(keys)
         return keys[order], calls["kind"][order]
 
-    def _call(self, columns: list[bytes], column: int, is_snv: bool) -> tuple[object, ...] | None:
-        call = self._stated[column].read(columns[FORMAT], columns[column])
-        if call is None or (columns[ALT] == MISSING and any(call.alleles)):
-            return None
-        genotype = _briefly(_genotype, columns)(columns[REF], columns[ALT], call.alleles)
-        haplotypes, is_heterozygous = genotype.haplotypes, genotype.is_heterozygous
-        position, phase_set, pq, jq = int(columns[POS]), UNPHASED, NO_QUALITY, NO_QUALITY
-        if call.phase_set is not None and is_heterozygous:
-            try:
-                phase_set, pq, jq = self._number(call.phase_set), _whole(call.pq), _whole(call.jq)
-            except ValueError:
-                place = f"{columns[CHROM].decode(errors='replace')}:{position:,}"
-                raise InputError(f"{self._name}, at {place}: a PQ or JQ is not a number") from None
-        identity, ploidy = hash((position, genotype.digest)), len(haplotypes)
-        return position, phase_set, identity, ploidy, is_heterozygous, is_snv, pq, jq, haplotypes
 
-    def _number(self, phase_set: bytes) -> int:
-        if phase_set.isdigit() and len(phase_set) <= MAX_DIGITS:
-            return int(phase_set)
-        return self._set_names.setdefault(phase_set, UNPHASED - 1 - len(self._set_names))
-
-
-def _briefly(cached: Any, columns: list[bytes]) -> Any:
-    """The function without its cache, if that would hold on to long alleles."""
-    return cached if len(columns[REF]) + len(columns[ALT]) <= _SHORT_ALLELES else cached.__wrapped__
-
-
-@functools.lru_cache(REMEMBERED)
-def _is_snv(reference: bytes, alternatives: bytes) -> bool:
-    """A gVCF's stand-in for any other allele does not count."""
-    alleles = {reference, *alternatives.split(b",")} - {b"<NON_REF>", b"<*>"}
-    return len(alleles) > 1 and all(len(allele) == 1 for allele in alleles)
+def _calls(records: Records, described: list[_Alleles]) -> Iterator[Array]:
+    """The `CALL`s of each sample."""
+    are_snvs, all_digests, all_ranks = zip(*described, strict=True)
+    is_snv, firsts = np.array(are_snvs), np.cumsum([0, *map(len, all_ranks)])
+    digests = np.fromiter(itertools.chain.from_iterable(all_digests), np.int64)
+    ranks = np.fromiter(itertools.chain.from_iterable(all_ranks), np.int64)
+    for own in records.calls:
+        rows = np.flatnonzero(own["ploidy"])
+        stated, calls = own[rows], np.zeros(len(rows), CALL)
+        width = stated["ploidy"].max(initial=1)
+        alleles = firsts[rows, None] + stated["alleles"][:, :width]
+        is_copy = np.arange(alleles.shape[1]) < stated["ploidy"][:, None]
+        lower = ((ranks[alleles][:, None] < ranks[alleles][..., None]) & is_copy[:, None]).sum(2)
+        calls["record"], calls["position"] = records.numbers[rows], records.positions[rows]
+        calls["kind"], calls["is_snv"] = Kind.SNV, is_snv[rows]
+        calls["identity"] = calls["position"] + (digests[alleles] * is_copy).sum(axis=1)
+        calls["is_heterozygous"] = lower.any(axis=1)
+        is_counted = stated["ploidy"] > MAX_PLOIDY  # and no more than that
+        calls["ploidy"] = np.where(is_counted, 1, stated["ploidy"])
+        calls["haplotypes"][:, :width] = lower * is_copy * ~is_counted[:, None]
+        calls["phase_set"] = np.where(calls["is_heterozygous"], stated["phase_set"], UNPHASED)
+        for key in ("pq", "jq"):
+            calls[key] = np.nan_to_num(np.minimum(stated[key], MAX_QUALITY), nan=NO_QUALITY)
+        yield calls
 
 
-@functools.lru_cache(REMEMBERED)
-def _whole(text: bytes) -> int:
-    value = quality(text)
-    return NO_QUALITY if math.isnan(value) else int(min(max(value, 0), MAX_QUALITY))
+def _briefly(reference: bytes, alternatives: bytes) -> _Alleles:
+    """The cache must not hold on to long alleles."""
+    is_short = len(reference) + len(alternatives) <= _SHORT_ALLELES
+    return (_describe if is_short else _describe.__wrapped__)(reference, alternatives)
 
 
 @functools.lru_cache(REMEMBERED)
-def _genotype(reference: bytes, alternatives: bytes, numbers: tuple[int, ...]) -> _Genotype:
+def _describe(reference: bytes, alternatives: bytes) -> _Alleles:
+    real = {reference, *alternatives.split(b",")} - {b"<NON_REF>", b"<*>"}  # a gVCF's stand-ins
     alleles = [reference.upper(), *alternatives.upper().split(b",")]
-    bases = [alleles[number] for number in numbers]
-    ascending = sorted(bases)  # a call past the limit of ploidy keeps one, and is only counted
-    return _Genotype(
-        digest=hash((alleles[0], *ascending)),
-        haplotypes=bytes(
-            map(ascending.index, bases if len(bases) <= MAX_PLOIDY else ascending[:1])
-        ),
-        is_heterozygous=ascending[0] != ascending[-1],
+    return _Alleles(
+        is_snv=len(real) > 1 and all(len(allele) == 1 for allele in real),
+        digests=[hash(alleles[0] + b">" + allele) for allele in alleles],
+        ranks=list(map(sorted(alleles).index, alleles)),
     )

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.types import MAX_QUALITY, Array, Kind
+from streamphase.formats.variants.phased import UNPHASED
 from streamphase.summary import CLASSES
 
-UNPHASED = -1
 NO_QUALITY = -1
 ALL_CONTIGS = "ALL"
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamphase.evaluate.statistics import ALL_CONTIGS, Figures, Intervals, PhasingStatistics
 from streamphase.formats.outputs import STANDARD_STREAM, StrPath, open_output
-from streamphase.formats.tsv import ESCAPES, tsv_row
+from streamphase.formats.tables import ESCAPES, tsv_row
 from streamphase.summary import CLASSES
 
 if TYPE_CHECKING:  # it brings numba, which statistics do without

@@ -1,7 +1,7 @@
 """Scoring the records of a repeat or a dense cluster together, against whole local haplotypes.
 
 An aligner and a caller spell a long allele in different ways, so no small window around one record
-holds the same bases in both. A *knot* is a stretch of one long read that must be aligned whole. It
+holds the same bases in both. An *active region* is a stretch of a long read to align whole. It
 grows from calls that lie close together, and from the read's long gaps, each with all the places
 that it could slide to. Its sites are scored by `graph_alignment`.
 """
@@ -12,20 +12,28 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.calls import CallTable
-from streamphase.core.spellings import is_spelled_out
+from streamphase.core.spellings import changes_bases, is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
-from streamphase.evidence import aligned, graph_alignment, repeats, windows
+from streamphase.evidence import aligned, repeats, windows
+from streamphase.evidence.align import graph_alignment
+from streamphase.evidence.align.graph_alignment import (
+    GAP_COUNTER,
+    NEVER,
+    PER_NAT,
+    Costs,
+    Graph,
+    Shape,
+)
 from streamphase.evidence.aligned import Read, Sequence
 from streamphase.evidence.batch import Batch, Slots, normalise
 from streamphase.evidence.error_model import SHORT_READ
-from streamphase.evidence.graph_alignment import GAP_COUNTER, NEVER, PER_NAT, Costs, Graph, Shape
 from streamphase.runtime.bytewise import SAME_AS_REFERENCE, copy_bytes, signed
 from streamphase.runtime.jit import lean_kernel, lean_step
 from streamphase.runtime.lanes import in_whole_lanes
 
-# Bases on each side of all that a knot holds. Things nearer than two flanks are one knot.
+# Bases on each side of all that a region holds. Things nearer than two flanks are one region.
 FLANK = 12
-LONG_GAP, LONGEST_GAP = 5, 3000  # a read's gaps between these lengths make knots
+LONG_GAP, LONGEST_GAP = 5, 3000  # a read's gaps between these lengths make regions
 DENSE_CALLS, DENSE_SPACING = 4, 8  # so many SNVs, so many bases apart, may be aligned as gaps
 OUTER_CALLS = 100  # homozygous ones that are looked at beyond each of a read's outer sites
 SLACK, MOST_SLACK = 6, 60  # diagonals beyond those of the read's own alignment
@@ -48,7 +56,7 @@ STRETCH = np.dtype(
 
 
 class _Room(NamedTuple):
-    knots: Array  # STRETCH, for one read
+    regions: Array  # STRETCH, for one read
     graph: Graph
     costs: Costs
 
@@ -60,11 +68,11 @@ def score(batch: Batch, slots: Slots) -> None:
     """Marks the slots that it has dealt with, whether or not they show anything."""
     if batch.has_reference and batch.alignments["length"].max() > SHORT_READ:
         calls = batch.site_calls[batch.last_sites - 1] - batch.site_calls[batch.first_sites]
-        knots = np.empty(calls.max() + 1 + 2 * OUTER_CALLS + len(batch.segments), STRETCH)
+        regions = np.empty(calls.max() + 1 + 2 * OUTER_CALLS + len(batch.segments), STRETCH)
         if getattr(_kept, "model", None) is not batch.model:
             _kept.model, _kept.costs = batch.model, graph_alignment.costs_of(batch.model)
             _kept.graph = getattr(_kept, "graph", None) or graph_alignment.new_graph()
-        _score(batch, _Room(knots, _kept.graph, _kept.costs), slots)
+        _score(batch, _Room(regions, _kept.graph, _kept.costs), slots)
 
 
 @lean_kernel
@@ -75,17 +83,17 @@ def _score(batch: Batch, room: _Room, slots: Slots) -> None:
             continue
         count = aligned.find_segments(batch.data, alignment, batch.segments)
         read = Read(batch.data, alignment, batch.segments, count)
-        count = _find_knots(read, batch, room, batch.site_calls[site], batch.site_calls[last - 1])
-        for knot in room.knots[: count if read.count else 0]:
-            if knot["last"] - knot["first"] + knot["gaps"] < 2:  # a lone call, as most are
+        count = _find_regions(read, batch, room, batch.site_calls[site], batch.site_calls[last - 1])
+        for region in room.regions[: count if read.count else 0]:
+            if region["last"] - region["first"] + region["gaps"] < 2:  # a lone call, as most are
                 continue
-            while site < last and batch.site_calls[site] < min(knot["first"], knot["last"]):
+            while site < last and batch.site_calls[site] < min(region["first"], region["last"]):
                 site += 1
             end = site
-            while end < last and batch.site_calls[end] < knot["last"]:
+            while end < last and batch.site_calls[end] < region["last"]:
                 end += 1
-            if site < end and _is_tangled(knot, read):
-                _untangle(knot, read, batch, room, slots, slots.shifts[row], site, end)
+            if site < end and _is_tangled(region, read):
+                _untangle(region, read, batch, room, slots, slots.shifts[row], site, end)
 
 
 @lean_step
@@ -118,7 +126,7 @@ def _push(stretches: Array, count: int) -> int:
 
 
 @lean_step
-def _find_knots(read: Read, batch: Batch, room: _Room, first: int, last: int) -> int:
+def _find_regions(read: Read, batch: Batch, room: _Room, first: int, last: int) -> int:
     """From the read's long gaps and the calls under it. `first` and `last` are its outer sites'."""
     calls, count, gap, index = batch.table.calls, 0, 1, first
     while index > max(first - OUTER_CALLS, 0) and _is_under(calls[index - 1], read.alignment):
@@ -127,26 +135,29 @@ def _find_knots(read: Read, batch: Batch, room: _Room, first: int, last: int) ->
     while True:
         while gap < read.count and not LONG_GAP <= _gap_length(read, gap) <= LONGEST_GAP:
             gap += 1
-        has_call, knot = index < end and _is_under(calls[index], read.alignment), room.knots[count]
-        knot["indels"] = knot["size"] = knot["gaps"] = knot["gap_size"] = 0
+        has_call, region = (
+            index < end and _is_under(calls[index], read.alignment),
+            room.regions[count],
+        )
+        region["indels"] = region["size"] = region["gaps"] = region["gap_size"] = 0
         if has_call and (
             gap >= read.count or calls[index]["position"] < read.segments[gap]["start"]
         ):
             call = calls[index]
-            knot["start"], knot["end"] = call["position"], call["position"] + 1
-            knot["first"], knot["last"] = index, index + 1
+            region["start"], region["end"] = call["position"], call["position"] + 1
+            region["first"], region["last"] = index, index + 1
             if (call["length"] > 1 or call["kind"] != Kind.SNV) and _is_in_graph(batch, index):
-                _widen(knot, call, batch.table, batch.reference)
+                _widen(region, call, batch.table, batch.reference)
             index += 1
         elif gap < read.count:
-            knot["start"], knot["end"] = repeats.slide_gap(
+            region["start"], region["end"] = repeats.slide_gap(
                 read, gap, batch.reference, room.graph.bases
             )
-            knot["first"], knot["last"] = len(calls), 0
-            knot["gaps"], knot["gap_size"], gap = 1, _gap_length(read, gap), gap + 1
+            region["first"], region["last"] = len(calls), 0
+            region["gaps"], region["gap_size"], gap = 1, _gap_length(read, gap), gap + 1
         else:
             return count
-        count = _push(room.knots, count)
+        count = _push(room.regions, count)
 
 
 @lean_step
@@ -156,15 +167,15 @@ def _is_under(call: Row, alignment: Row) -> bool:
 
 
 @lean_step
-def _widen(knot: Row, call: Row, table: CallTable, reference: Sequence) -> None:
+def _widen(region: Row, call: Row, table: CallTable, reference: Sequence) -> None:
     """To all the bases that the call changes, or that its gaps could slide over."""
-    knot["end"], knot["indels"] = call["position"] + call["length"], call["kind"] == Kind.INDEL
-    for row in range(call["alleles"], call["alleles"] + call["allele_count"] * knot["indels"]):
+    region["end"], region["indels"] = call["position"] + call["length"], call["kind"] == Kind.INDEL
+    for row in range(call["alleles"], call["alleles"] + call["allele_count"] * region["indels"]):
         size = abs(signed(table.alleles[row]["length"] - table.alleles[row]["replaced"]))
         if size:
             start, end = repeats.slide_allele(table, call, table.alleles[row], reference)
-            knot["start"], knot["end"] = min(knot["start"], start), max(knot["end"], end)
-            knot["size"] = max(knot["size"], size)
+            region["start"], region["end"] = min(region["start"], start), max(region["end"], end)
+            region["size"] = max(region["size"], size)
 
 
 @lean_step
@@ -176,29 +187,29 @@ def _gap_length(read: Read, index: int) -> int:
 
 
 @lean_step
-def _is_tangled(knot: Row, read: Read) -> bool:
+def _is_tangled(region: Row, read: Read) -> bool:
     """Whether it is more than a small window around each record can sort out."""
-    calls = knot["last"] - knot["first"]
+    calls = region["last"] - region["first"]
     if calls == 1:
-        is_its_own = knot["indels"] and knot["end"] - knot["start"] <= windows.REACH
-        return knot["gaps"] > 0 and not is_its_own
-    if knot["indels"] > 1 or (knot["indels"] and calls > 2):
+        is_its_own = region["indels"] and region["end"] - region["start"] <= windows.REACH
+        return region["gaps"] > 0 and not is_its_own
+    if region["indels"] > 1 or (region["indels"] and calls > 2):
         return True
-    if knot["gaps"]:
+    if region["gaps"]:
         return (
-            knot["gaps"] > 1
-            or knot["gap_size"] != knot["size"]
-            or knot["end"] - knot["start"] > windows.REACH
+            region["gaps"] > 1
+            or region["gap_size"] != region["size"]
+            or region["end"] - region["start"] > windows.REACH
         )
-    if calls < DENSE_CALLS or knot["end"] - knot["start"] > DENSE_SPACING * calls:
+    if calls < DENSE_CALLS or region["end"] - region["start"] > DENSE_SPACING * calls:
         return False
-    segment = read.segments[aligned.segment_at(read, 0, knot["start"] - FLANK)]
-    return segment["end"] < min(knot["end"] + FLANK, read.alignment["end"])
+    segment = read.segments[aligned.segment_at(read, 0, region["start"] - FLANK)]
+    return segment["end"] < min(region["end"] + FLANK, read.alignment["end"])
 
 
 @lean_step
 def _untangle(
-    knot: Row,
+    region: Row,
     read: Read,
     batch: Batch,
     room: _Room,
@@ -207,9 +218,9 @@ def _untangle(
     first: int,
     last: int,
 ) -> None:
-    """Score the sites first:last, unless the knot is too large or holds an intron."""
+    """Score the sites first:last, unless the region is too large or holds an intron."""
     reference, graph = batch.reference, room.graph
-    start, end = knot["start"] - FLANK, knot["end"] + FLANK
+    start, end = region["start"] - FLANK, region["end"] + FLANK
     left = aligned.segment_at(read, 0, start)
     right = aligned.segment_at(read, left, end - 1)
     right += end > read.segments[right]["end"] and right + 1 < read.count
@@ -225,11 +236,11 @@ def _untangle(
     for segment in read.segments[left : right + 1]:
         diagonal = segment["query"] - query - (segment["start"] - start)
         lowest, highest = min(lowest, diagonal), max(highest, diagonal)
-    diagonals = in_whole_lanes(highest - lowest + 1 + 2 * min(SLACK + knot["size"], MOST_SLACK))
+    diagonals = in_whole_lanes(highest - lowest + 1 + 2 * min(SLACK + region["size"], MOST_SLACK))
     shape = Shape(
         bases=other["query"] + end - other["start"] - query,
         reference=end - start,
-        detours=_list_detours(knot, batch, start, end, graph.detours),
+        detours=_list_detours(region, batch, start, end, graph.detours),
         lowest=(lowest + highest + 1 - diagonals) // 2,
         diagonals=diagonals,
     )
@@ -254,16 +265,16 @@ def _untangle(
 
 
 @lean_step
-def _list_detours(knot: Row, batch: Batch, start: int, end: int, detours: Array) -> int:
+def _list_detours(region: Row, batch: Batch, start: int, end: int, detours: Array) -> int:
     """Returns their count, or 0 if there are too many."""
     table, count = batch.table, 0
-    for index in range(knot["first"], knot["last"]):
+    for index in range(region["first"], region["last"]):
         call = table.calls[index]
         if not (_is_in_graph(batch, index) and start <= call["position"] <= end - call["length"]):
             continue
         for row in range(call["alleles"], call["alleles"] + call["allele_count"]):
             allele = table.alleles[row]
-            if allele["is_star"] or not (allele["length"] or allele["replaced"]):
+            if not changes_bases(allele):
                 continue
             if count == len(detours):
                 return 0

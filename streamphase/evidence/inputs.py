@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.contigs import Regions, match_contig, no_contig_matches
-from streamphase.core.packs import Contig
+from streamphase.core.contigs import Contig, Regions, match_contig, no_contig_matches
 from streamphase.core.relationships import Relationships
 from streamphase.core.types import Array
 from streamphase.errors import InputError

@@ -6,8 +6,7 @@ contig that it has not reached, what comes before is scored and parked on disk.
 
 from collections.abc import Generator, Iterator, Sequence
 
-from streamphase.core.contigs import FAR
-from streamphase.core.packs import Contig
+from streamphase.core.contigs import FAR, Contig
 from streamphase.evidence.scanner import Scored
 from streamphase.runtime.spool import Spool
 

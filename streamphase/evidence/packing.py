@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamphase.core.packs import GAP, Pack
+from streamphase.core.contigs import GAP, Pack
 from streamphase.core.types import Array
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.records import STRETCH_BITS, RecordBatch

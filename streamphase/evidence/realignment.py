@@ -12,11 +12,12 @@ import numpy as np
 from streamphase.core.calls import MAX_ALLELE_LENGTH, CallTable
 from streamphase.core.spellings import is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
-from streamphase.evidence import aligned, pair_hmm, repeats, windows
+from streamphase.evidence import aligned, repeats, windows
+from streamphase.evidence.align import pair_hmm
+from streamphase.evidence.align.pair_hmm import IMPOSSIBLE, Piece
 from streamphase.evidence.aligned import Read, Sequence
 from streamphase.evidence.batch import UNSEEN, Batch
 from streamphase.evidence.error_model import ErrorModel
-from streamphase.evidence.pair_hmm import IMPOSSIBLE, Piece
 from streamphase.runtime.bytewise import SAME_AS_REFERENCE, copy_bytes, signed, unsigned
 from streamphase.runtime.jit import lean_step
 

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.contigs import FAR
+from streamphase.core.contigs import FAR, Contig, Pack
 from streamphase.core.observations import Rows
-from streamphase.core.packs import Contig, Pack
 from streamphase.core.types import Array
 from streamphase.evidence.calibration import Calibrator, Task
 from streamphase.evidence.inputs import ReadFile, Scan

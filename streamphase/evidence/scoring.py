@@ -147,7 +147,7 @@ def _find_spanning(
             ranges[0, count], ranges[1, count], ranges[2, count] = first, last, slots - first
             count, slots = count + 1, slots + last - first
             start, end = min(start, keys[first] - sample), max(end, keys[last - 1] - sample)
-            if alignment["length"] > SHORT_READ:  # a knot may reach to its ends
+            if alignment["length"] > SHORT_READ:  # an active region may reach to its ends
                 start, end = min(start, alignment["start"]), max(end, alignment["end"])
             operations = max(operations, alignment["operations"])
     return count, slots, start, end, operations

@@ -11,8 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from streamphase.core.contigs import match_contig
-from streamphase.core.packs import GAP, Contig, Pack
+from streamphase.core.contigs import GAP, Contig, Pack, match_contig
 from streamphase.core.types import Array
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.bytes import bgzf

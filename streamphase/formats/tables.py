@@ -8,7 +8,7 @@ import itertools
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from streamphase.errors import InputError
@@ -193,3 +193,15 @@ def _lines(source: Source) -> Iterator[tuple[int, str]]:
             raise Row(source.name, number, []).error("this is no table; save it as plain text")
         if _WORD.search(text := _INVISIBLE.sub("", line)) and not _COMMENT.match(text):
             yield number, text
+
+
+# A spreadsheet would take a cell that starts with one of these for a formula, or for quoted text.
+_SPECIAL_STARTS = ("=", "+", "-", "@", '"')
+ESCAPES = str.maketrans({"\t": r"\t", "\n": r"\n", "\r": r"\r"})
+
+
+def tsv_row(names: Iterable[str], figures: Iterable[float] = ()) -> str:
+    texts = [
+        f"'{name}" if len(name) > 1 and name.startswith(_SPECIAL_STARTS) else name for name in names
+    ]
+    return "\t".join([*(text.translate(ESCAPES) for text in texts), *map(str, figures)])

@@ -5,7 +5,7 @@ import itertools
 import logging
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,70 +13,68 @@ import numpy as np
 from streamphase.core.contigs import SharedNames
 from streamphase.core.relationships import NO_PARENTS, Parents
 from streamphase.core.types import Array
-from streamphase.errors import InputError
-from streamphase.formats.variants import provenance
-from streamphase.formats.variants.fields import ALT, CHROM, FORMAT, INFO, POS, REF, SAMPLES
+from streamphase.formats.variants import phased, provenance
+from streamphase.formats.variants.fields import ALT, FORMAT, INFO, POS, REF
+from streamphase.formats.variants.keys import keys_of
 from streamphase.formats.variants.listed import Variant, VariantList
-from streamphase.formats.variants.parser import Wanted
-from streamphase.formats.variants.parts import parse_parts
+from streamphase.formats.variants.parser import Wanted, parse_parts
+from streamphase.formats.variants.phased import PhasedVcf, Records, SetNumbers
 from streamphase.formats.variants.source import CallSource
-from streamphase.formats.variants.stated import (
-    MISSING,
-    REMEMBERED,
-    StatedCall,
-    StatedCalls,
-    genotype_of,
-    quality,
-)
-from streamphase.pairing.parents import PATERNAL_FIRST, vote
-from streamphase.pairing.sets import SITE, UNPHASED, Carried, PhaseSets
+from streamphase.pairing.sets import PATERNAL_FIRST, SITE, Carried, PhaseSets, votes_of
 from streamphase.runtime.spool import Spool
 
 logger = logging.getLogger(__name__)
 
-_ROWS_IN_MEMORY = 500_000  # of all samples together
-_PATERNAL_SET = b"PATMAT"  # as Genome in a Bottle names a set whose first allele is the father's
 
-
-class _Piece(NamedTuple):
+class _Batch(NamedTuple):
     """Consecutive calls of one sample in one file."""
 
     sites: Array  # SITE
     carried: list[Carried]
 
 
-class _Person:
-    """A sample's column of a file, and the calls that have not yet been set aside."""
+class _Person(NamedTuple):
+    """The numbers are rows of a file's `Records.calls`."""
 
-    def __init__(self, name: str, column: int, parents: list[int | None]) -> None:
-        self.name, self.column, self.parents = name, column, parents
-        self.stated = StatedCalls()
-        self.rows: list[tuple[object, ...]] = []
-        self.carried: list[Carried] = []
+    name: str
+    row: int
+    parents: list[int | None]
+
+
+class _Match(NamedTuple):
+    record: int  # within its `Records`
+    allele: int  # as in GT
+    called: Variant
+    listed: int  # its number among the contig's listed variants
 
 
 class _Finder:
-    """Finds a record's alleles among a contig's listed variants."""
+    """Finds the alleles of records among a contig's listed variants."""
 
     def __init__(self, variants: list[Variant]) -> None:
         self.variants = variants
-        self._by_edit = defaultdict(list)
-        for number, variant in enumerate(variants):
-            self._by_edit[variant.edit()].append(number)
+        self._by_key = defaultdict(list)
+        for number, key in enumerate(keys_of(variants)):
+            self._by_key[key].append(number)
 
-    def find(self, columns: list[bytes]) -> list[tuple[int, int, Variant]]:
-        """Each match as the listed variant's number, the allele's in GT, and the allele."""
-        if not self.variants:
-            return []
-        matches, ref, info = [], _text(columns[REF]), _text(columns[INFO])
-        for allele, alt in enumerate(_text(columns[ALT]).split(","), 1):
-            own = Variant.of(int(columns[POS]), ref, alt, allele, info)
-            matches += [
-                (number, allele, own)
-                for number in self._by_edit.get(own.edit(), ())
-                if not own.length or self.variants[number].length in (0, own.length)
-            ]
-        return matches
+    def find(self, records: Records) -> list[_Match]:
+        lines = records.columns if self.variants else []
+        alts = [
+            (
+                record,
+                allele,
+                Variant.of(int(line[POS]), _text(line[REF]), alt, allele, _text(line[INFO])),
+            )
+            for record, line in enumerate(lines)
+            if b"GT" in line[FORMAT].split(b":")
+            for allele, alt in enumerate(_text(line[ALT]).split(","), 1)
+        ]
+        return [
+            _Match(*alt, listed)
+            for alt, key in zip(alts, keys_of([alt[-1] for alt in alts]), strict=True)
+            for listed in self._by_key.get(key, ())
+            if alt[-1].may_be(self.variants[listed])
+        ]
 
 
 class Cohort:
@@ -91,7 +89,7 @@ class Cohort:
         self._spool, self._names = spool, SharedNames()
         self._runs: list[str | None] = []
         self._tickets: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
-        self._set_numbers: dict[tuple[bytes, int | None], int] = {}
+        self._sets = SetNumbers()
         self._files_of: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by sample and run
         self._finder = functools.lru_cache(1)(lambda contig: _Finder(listed.on(contig)))
 
@@ -103,38 +101,44 @@ class Cohort:
     ) -> None:
         """Read the wanted samples of a file, or with none named all of them."""
         names = provenance.stated_samples(source.header)
-        columns = {name: SAMPLES + number for number, name in enumerate(names)}
+        chosen = [name for name in names if name in wanted or not wanted]
+        needed = {*chosen, *(one for name in chosen for one in parents.get(name, ()))}
+        used = [number for number, name in enumerate(names) if name in needed]
+        rows = {names[number]: row for row, number in enumerate(used)}
         people = [
-            _Person(name, column, [columns.get(one or "") for one in parents.get(name, NO_PARENTS)])
-            for name, column in columns.items()
-            if name in wanted or not wanted
+            _Person(
+                name, rows[name], [rows.get(one or "") for one in parents.get(name, NO_PARENTS)]
+            )
+            for name in chosen
         ]
-        used = {column for one in people for column in (one.column, *one.parents) if column}
-        checked = Wanted(np.array(sorted(used), np.int64) - SAMPLES, len(names))
+        checked = Wanted(np.array(used, np.int64), len(names))
         deque(parse_parts(source.records(), checked, source.place), maxlen=0)
         self._runs.append(run := provenance.last_run(source.header))
         for person in people:
             self.samples[person.name] = None
-            self.has_parents |= any(person.parents)
+            self.has_parents |= person.parents != [None, None]
             self._files_of[person.name].update([run] if run else [])
         self._names.next_file(source.header.contigs)
         self.declared |= dict.fromkeys(source.header.contigs)
-        # `<name>` is an assembly's contig, which is never phased.
-        lines = itertools.chain.from_iterable(source.lines()) if people else ()
-        splits = max(used, default=0) + 1
-        records = (line.split(b"\t", splits) for line in lines if not line.startswith(b"<"))
-        for name, own in itertools.groupby(records, lambda columns: columns[CHROM]):
-            self._read_contig(source, self._names.of(_text(name)), own, people)
+        has_joins = provenance.states_joins(source.header)
+        for records in PhasedVcf(source, used, self._sets, is_strict=True) if people else ():
+            contig = self._names.of(records.contig)
+            self.contigs[contig] = self.declared[contig] = None
+            matches = self._finder(contig).find(records)
+            for person in people:
+                batch = self._batch(records, person, matches, has_joins)
+                if len(batch.sites):
+                    self._tickets[contig, person.name].append(self._spool.put(batch))
 
     def phase_sets(self, contig: str, sample: str) -> PhaseSets:
-        pieces: list[_Piece] = [self._spool.get(one) for one in self._tickets[contig, sample]]
-        starts = itertools.accumulate((len(piece.sites) for piece in pieces), initial=0)
+        batchs: list[_Batch] = [self._spool.get(one) for one in self._tickets[contig, sample]]
+        starts = itertools.accumulate((len(batch.sites) for batch in batchs), initial=0)
         carried = [
             one._replace(site=one.site + start)
-            for piece, start in zip(pieces, starts, strict=False)
-            for one in piece.carried
+            for batch, start in zip(batchs, starts, strict=False)
+            for one in batch.carried
         ]
-        sites = np.concatenate([np.empty(0, SITE), *(piece.sites for piece in pieces)])
+        sites = np.concatenate([np.empty(0, SITE), *(batch.sites for batch in batchs)])
         return PhaseSets(sites, carried, self._runs)
 
     def warn_of_parts(self) -> None:
@@ -147,81 +151,39 @@ class Cohort:
                 )
                 return
 
-    def _read_contig(
-        self, source: CallSource, contig: str, records: Iterable[list[bytes]], people: list[_Person]
-    ) -> None:
-        self.contigs[contig] = self.declared[contig] = None
-        finder, has_joins, count = self._finder(contig), provenance.states_joins(source.header), 0
-        for columns in records:
-            if not columns[FORMAT].startswith(b"GT"):
-                continue
-            matches = finder.find(columns)
-            for person in people:
-                present = _alleles(columns[person.column].partition(b":")[0])
-                if len(present) < 2:
-                    self.homozygous += sum(allele in present for _, allele, _ in matches)
-                    continue
-                call = person.stated.read(columns[FORMAT], columns[person.column])
-                person.carried += _carried(matches, present, call, len(person.rows))
-                try:
-                    person.rows.append(self._row(columns, call, person, has_joins))
-                except ValueError:
-                    place = f"{source.name}, at {contig}:{int(columns[POS]):,}"
-                    raise InputError(f"{place}: a PQ or JQ is not a number") from None
-                count += 1
-            if count >= _ROWS_IN_MEMORY:
-                self._set_aside(contig, people)
-                count = 0
-        self._set_aside(contig, people)
-
-    def _row(
-        self,
-        columns: list[bytes],
-        call: StatedCall | None,
-        person: _Person,
-        has_joins: bool,
-    ) -> tuple[object, ...]:
-        position, file = int(columns[POS]), len(self._runs) - 1
-        if call is None or (name := call.phase_set) is None:
-            return position, file, UNPHASED, False, math.nan, math.nan, 0
-        key = name, file if name == MISSING else None  # without a PS, nothing ties two files
-        number = self._set_numbers.setdefault(key, len(self._set_numbers))
-        pq, jq = (quality(call.pq), quality(call.jq)) if has_joins else (math.nan, math.nan)
-        order = 0
-        if name == _PATERNAL_SET:
-            order, self.has_parents = PATERNAL_FIRST, True
-        elif any(person.parents):
-            genotypes = (columns[n].partition(b":")[0] if n else MISSING for n in person.parents)
-            order = vote(call.alleles, *(genotype_of(text)[0] for text in genotypes))
-        return position, file, number, name == columns[POS], pq, jq, order
-
-    def _set_aside(self, contig: str, people: list[_Person]) -> None:
-        for person in people:
-            if person.rows:
-                piece = _Piece(np.array(person.rows, SITE), person.carried)
-                self._tickets[contig, person.name].append(self._spool.put(piece))
-                person.rows, person.carried = [], []
-
-
-def _carried(
-    matches: list[tuple[int, int, Variant]],
-    present: frozenset[int | None],
-    call: StatedCall | None,
-    site: int,
-) -> Iterator[Carried]:
-    for number, allele, own in matches:
-        if allele in present:
-            copies = sum(
-                1 << n for n, one in enumerate(call.alleles if call else ()) if one == allele
+    def _batch(
+        self, records: Records, person: _Person, matches: list[_Match], has_joins: bool
+    ) -> _Batch:
+        calls = records.calls[person.row]
+        is_site = calls["is_heterozygous"] | calls["is_partial"]
+        stated, sites = calls[is_site], np.zeros(np.count_nonzero(is_site), SITE)
+        sites["position"], sites["file"] = records.positions[is_site], len(self._runs) - 1
+        sites["name"], sites["opens"] = (
+            stated["phase_set"],
+            stated["phase_set"] == sites["position"],
+        )
+        for key in ("pq", "jq"):  # without JQ, a PQ does not tell how sure a pair is
+            sites[key] = stated[key] if has_joins else math.nan
+        if person.parents != [None, None]:
+            parents = (
+                None if row is None else records.calls[row, is_site] for row in person.parents
             )
-            yield Carried(number, site, copies, own)
-
-
-@functools.lru_cache(REMEMBERED)
-def _alleles(genotype: bytes) -> frozenset[int | None]:
-    """None stands for a missing one."""
-    parts = genotype.replace(b"|", b"/").strip().lstrip(b"/").split(b"/")
-    return frozenset(int(part) if part.isdigit() else None for part in parts)
+            sites["vote"] = votes_of(stated, *parents)
+        if (is_ordered := stated["phase_set"] == phased.PATERNAL_FIRST).any():
+            sites["vote"][is_ordered], self.has_parents = PATERNAL_FIRST, True
+        places, carried = np.cumsum(is_site) - 1, []
+        has_allele = [one.allele for one in matches] == calls["alleles"][
+            [one.record for one in matches]
+        ].T
+        for number in np.flatnonzero(has_allele.any(axis=0)):
+            match = matches[number]
+            if is_site[match.record]:
+                copies = np.flatnonzero(has_allele[: calls["ploidy"][match.record], number])
+                site = int(places[match.record])
+                carried.append(Carried(match.listed, site, int((1 << copies).sum()), match.called))
+            else:
+                self.homozygous += 1
+        return _Batch(sites, carried)
 
 
 def _text(column: bytes) -> str:

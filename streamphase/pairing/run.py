@@ -16,7 +16,7 @@ from streamphase.formats.bytes.source import Replayable
 from streamphase.formats.genes import Gene, read_genes
 from streamphase.formats.outputs import StrPath, check_paths, open_output
 from streamphase.formats.relatives import read_pedigree
-from streamphase.formats.tsv import tsv_row
+from streamphase.formats.tables import tsv_row
 from streamphase.formats.variants import provenance
 from streamphase.formats.variants.listed import Variant, VariantList
 from streamphase.formats.variants.source import CallSource

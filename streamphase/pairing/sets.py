@@ -1,19 +1,18 @@
-"""One sample's phase sets on a contig, and what they say of two variants or of a gene."""
+"""One sample's phase sets on a contig: what they say of two variants, a gene or a parent."""
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamphase.core.types import MAX_QUALITY, Array
 from streamphase.formats.variants.listed import Variant
+from streamphase.formats.variants.phased import UNNAMED, UNPHASED
 from streamphase.formats.variants.provenance import may_span_files
-from streamphase.pairing.parents import paternal_leans
 from streamphase.pairing.results import Parent, Phase
 
-UNPHASED = -1
 SURE_OF_PARENT = 0.9  # a lean; the other parent then has a chance of 1 in 20
 _LEAST_HOLD = 1e-9  # in place of the 0 of a coin toss, which has no logarithm
 
@@ -22,7 +21,7 @@ SITE = np.dtype(
     [
         ("position", "i8"),  # POS
         ("file", "i8"),
-        ("name", "i8"),  # stands for its PS, or is UNPHASED
+        ("name", "i8"),  # as `phase_set` in STATED
         ("opens", "?"),  # its POS is its PS, as at the first site of a set
         ("pq", "f8"),  # this and the next are NaN where they are not stated
         ("jq", "f8"),
@@ -154,7 +153,9 @@ def _labels(sites: Array, runs: Sequence[str | None]) -> Array:
     contested = np.isin(openers["name"], names[counts > 1])
     apart = [file for file in openers["file"][contested].tolist() if not may_span_files(runs[file])]
     owners[apart] = len(runs) + np.array(apart, np.int64)
-    labels = sites["name"] * 2 * len(runs) + owners[sites["file"]]
+    # Without a PS, nothing ties two files.
+    own = np.where(sites["name"] == UNNAMED, sites["file"], owners[sites["file"]])
+    labels = np.unique_inverse(sites["name"])[1] * 2 * len(runs) + own
     return np.where(sites["name"] == UNPHASED, UNPHASED, labels)
 
 
@@ -167,3 +168,48 @@ def _quality(hold: float) -> int | None:
     if math.isnan(hold):
         return None
     return round(-10 * math.log10(max((1 - hold) / 2, 10 ** (-MAX_QUALITY / 10))))
+
+
+PATERNAL_FIRST, MATERNAL_FIRST, CONFLICT = 1, -1, 2  # what a site says; 0 is nothing
+WRONG_VOTE = 0.02  # a parent's genotype is wrong, or the variant is new in the child
+UNSTATED_SWITCH = 0.01  # between neighbours without a JQ; more than any phaser makes
+# A stranger in a parent's place contradicts the child at far more of the telling sites than this.
+MOST_DISSENT, LEAST_DISSENTERS = 0.15, 3
+
+
+def votes_of(child: Array, father: Array | None, mother: Array | None) -> Array:
+    """What each site says, from STATED rows. A parent with no genotype may give any allele."""
+
+    def gives(parent: Array | None, copy: int) -> Array:
+        if parent is None:
+            return np.ones(len(child), np.bool_)
+        has_it = (parent["alleles"] == child["alleles"][:, copy, None]).any(axis=1)
+        return has_it | (parent["ploidy"] == 0)
+
+    as_stated, swapped = (gives(father, copy) & gives(mother, 1 - copy) for copy in (0, 1))
+    votes = np.where(as_stated | swapped, as_stated.astype(int) - swapped, CONFLICT)
+    return votes * ((child["ploidy"] == 2) & (child["phase_set"] != UNPHASED))
+
+
+def paternal_leans(votes: Array, holds: Array) -> Array:
+    """For each site of a set, from -1 to 1: how surely its first haplotype is the father's.
+
+    `holds` is 1 less twice the chance of a switch before the site. This is a hidden Markov model
+    of two states, so a weak join shields each side from the other's votes.
+    """
+    own = np.where(votes == CONFLICT, 0, votes) * (1 - 2 * WRONG_VOTE)
+    holds = np.where(np.isnan(holds), 1 - 2 * UNSTATED_SWITCH, holds)
+    before = _carry(own.tolist(), [*holds[1:].tolist(), 0.0])
+    after = _carry(own[::-1].tolist(), holds[::-1].tolist())[::-1]
+    leans = np.tanh(np.arctanh(before) + np.arctanh(own) + np.arctanh(after))
+    dissenters = np.count_nonzero((votes == CONFLICT) | (own * leans < 0))
+    is_doubted = dissenters >= max(LEAST_DISSENTERS, MOST_DISSENT * np.count_nonzero(votes))
+    return np.zeros(len(votes)) if is_doubted else leans
+
+
+def _carry(own: Iterable[float], holds: Iterable[float]) -> Array:
+    """What the earlier sites say of each site. Here a hold is that after the site."""
+    leans = [0.0]
+    for said, hold in zip(own, holds, strict=True):
+        leans.append(hold * (leans[-1] + said) / (1 + leans[-1] * said))
+    return np.array(leans[:-1])

@@ -53,7 +53,7 @@ class Copies(NamedTuple):
     is_own: Array  # by fragment
     other_alleles: Array  # by site, as in `ScoredPhase`
     doubts: Array  # by site: the chance that a copy was missed here
-    is_idle: Array  # by site, as in `Groups`
+    is_uninformative: Array  # by site, as in `Groups`
 
 
 class _Survey(NamedTuple):
@@ -92,7 +92,7 @@ def find_copies(block: Block, pileups: Pileups, sites: Array, used: Array, roots
     for left in candidates[candidates["odds"] > NEGLIGIBLE]:
         span = _span_of(left, roots)
         doubts[span] = np.maximum(doubts[span], 1 / (1 + math.exp(-left["odds"])))
-    return Copies(is_own, _other_alleles(block, pileups, is_own), doubts, groups.is_idle)
+    return Copies(is_own, _other_alleles(block, pileups, is_own), doubts, groups.is_uninformative)
 
 
 def _span_of(candidate: Row, roots: Array) -> Array:

@@ -29,7 +29,7 @@ class Groups(NamedTuple):
     """By site. A group is named after its first site."""
 
     labels: Array  # or NO_GROUP
-    is_idle: Array  # the reads of both sides of a group show it, and all show one allele
+    is_uninformative: Array  # the reads of both sides of a group show it, and all show one allele
 
 
 class _Places(NamedTuple):
@@ -80,8 +80,8 @@ def _find(
         chosen, best = -1, 0
         for place in range(len(opened)):
             if opened[place]["reach"] >= site:
-                lead, is_idle = _compare(places.counts, place)
-                groups.is_idle[site] |= is_idle and opened[place]["size"] > 1
+                lead, is_uninformative = _compare(places.counts, place)
+                groups.is_uninformative[site] |= is_uninformative and opened[place]["size"] > 1
                 if lead > best:
                     chosen, best = place, lead
         if chosen < 0:
@@ -90,7 +90,7 @@ def _find(
             chosen = _stalest(opened, site, turn)
             places.groups[chosen], opened[chosen]["size"], opened[chosen]["reach"] = site, 0, 0
         group, name = opened[chosen], places.groups[chosen]
-        groups.labels[site], groups.is_idle[site] = name, False
+        groups.labels[site], groups.is_uninformative[site] = name, False
         group["size"], group["latest"] = group["size"] + 1, turn
         for entry in entries:
             fragment = unsigned(entry["fragment"])
@@ -121,7 +121,7 @@ def _count_sides(entries: Array, places: _Places) -> None:
 def _compare(counts: Array, place: int) -> tuple[int, bool]:
     """The reads that agree with a group less those that do not, or 0 if the site does not follow.
 
-    Also tells whether the site is idle.
+    Also tells whether the site is uninformative.
     """
     plus, plus_second = signed(counts[_PLUS, place]), signed(counts[_PLUS_SECOND, place])
     minus, minus_second = signed(counts[_MINUS, place]), signed(counts[_MINUS_SECOND, place])

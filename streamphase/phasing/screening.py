@@ -48,9 +48,9 @@ def screen(block: Block, pileups: Pileups, facts: Array, filtered: Array) -> Scr
 
     if block.ploidy == 2:
         counts = (counts if copies.is_own.all() else pileups.counts(copies.is_own))[order]
-        is_idle = copies.is_idle[order]
+        is_uninformative = copies.is_uninformative[order]
         # A lone site that is no heterozygote cannot mislead the solver, which finds it out.
-        is_held |= is_idle & (_count_nearby(is_idle, blocks, 3) > 2)
+        is_held |= is_uninformative & (_count_nearby(is_uninformative, blocks, 3) > 2)
         is_held |= _are_never_seen(counts.sum(axis=1), blocks)
         is_held |= _are_one_sided(pileups, order, sites["kind"], blocks)
         is_held |= _strand_odds(counts) > STRAND_ODDS

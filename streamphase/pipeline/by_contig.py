@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from streamphase.blocks.closing import Closed
 from streamphase.core.calls import CallTable, ContigCalls
-from streamphase.core.packs import Contig
+from streamphase.core.contigs import Contig
 from streamphase.core.types import Array, SitePhase
 from streamphase.errors import InputError
 from streamphase.evidence.inputs import ContigMatcher, Inputs, ReadFile, Scan

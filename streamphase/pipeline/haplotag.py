@@ -4,11 +4,10 @@ import contextlib
 from collections.abc import Sequence
 
 from streamphase.formats.outputs import StrPath, check_paths
-from streamphase.options import ScanOptions
+from streamphase.options import ScanOptions, TagOptions
 from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads, usable_cpus
 from streamphase.tagging.listing import open_list
-from streamphase.tagging.options import TagOptions
 from streamphase.tagging.run import tag_inputs
 from streamphase.tagging.sink import choose_destination
 from streamphase.tagging.tally import TagSummary

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from streamphase.core.extensions import all_flags
 from streamphase.formats.outputs import StrPath
 from streamphase.options import Options
 
@@ -16,10 +17,11 @@ Evidence = Mapping[str, Sequence[StrPath]]
 
 def given_evidence(values: Mapping[str, Any]) -> Evidence:
     """From each flag's value: true or false for a switch, or else a path, some paths or None."""
+    flags = all_flags()
     return {
-        name: [] if value is True else listed(value)
+        name: listed(value) if flags[name].takes else []
         for name, value in values.items()
-        if value is True or listed(value)
+        if (listed(value) if flags[name].takes else value)
     }
 
 

@@ -41,17 +41,8 @@ def run(job: Job) -> Summary:
         pool, threads, side = enter(Pool(cpus)), enter(Threads(cpus)), SideOutputs(job, stack)
         if files.reads and cpus > 1:
             pool.submit(scoring.load_kernels)
-        inputs = enter(
-            open_inputs(
-                files.calls,
-                side.reads,
-                files.reference,
-                options,
-                threads,
-                files.further_calls,
-                files.evidence,
-            )
-        )
+        given = files.calls, side.reads, files.reference, options, threads
+        inputs = enter(open_inputs(*given, files.further_calls, files.evidence))
         catalog = inputs.catalog
         check_ploidy(options.solver, max(catalog.ploidies, default=2))
         pool.submit(tasks.load_kernels, catalog.ploidies, options)

@@ -29,7 +29,7 @@ class SideOutputs:
         self._job, self._stack, files = job, stack, job.files
         self.reads, self._second_pass = files.reads, None
         if files.output_bam:
-            from streamphase.tagging.second_pass import SecondPass
+            from streamphase.tagging.run import SecondPass
 
             has_reference, write_index = files.reference is not None, job.options.write_index
             second_pass = SecondPass(files.output_bam, files.reads, has_reference, write_index)

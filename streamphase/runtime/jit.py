@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numpy.ma  # noqa: F401 - numba needs it at the first call, and now the workers share it
 
-from streamphase.runtime.kernel_cache import KernelCache
-from streamphase.runtime.target import target_the_family
+from streamphase.runtime import compiler
+from streamphase.runtime.kernel_cache import KernelCache, target_the_family
 
 target_the_family()
 
@@ -22,12 +22,14 @@ from numba.core import cgutils as cgutils  # noqa: E402
 from numba.extending import intrinsic as intrinsic  # noqa: E402
 from numba.extending import register_jitable  # noqa: E402
 
-from streamphase.runtime.compiler.pipeline import KernelCompiler, StepCompiler  # noqa: E402
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_STEP: dict[str, Any] = {**_OPTIONS, "pipeline_class": StepCompiler}
+_KERNEL, _STEP = dict(_OPTIONS), dict(_OPTIONS)
+if IS_QUICK := compiler.is_chosen(numba.__version__):
+    from streamphase.runtime.compiler.pipeline import KernelCompiler, StepCompiler
+
+    _KERNEL["pipeline_class"], _STEP["pipeline_class"] = KernelCompiler, StepCompiler
 _LEAN: dict[str, Any] = {**_STEP, "_nrt": False, "forceinline": True}
 
 
@@ -42,11 +44,9 @@ def lean_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS, **options)(
-        function
-    )
+    compiled = numba.njit(nogil=True, **_KERNEL, **options)(function)
     if not numba.config.DISABLE_JIT:
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function, IS_QUICK)
     return cast(Function, compiled)
 
 

@@ -3,12 +3,13 @@
 numba's own cache does not serve a pipeline: it misses edits to a callee in another file, is lost
 on another CPU model, cannot be read from a read-only install, and has an index file over which
 jobs that start together race. This one keeps each compiled kernel in one file, named by
-everything that the code depends on.
+everything that the code depends on. It is compiled for a level of the instruction set.
 
 To load a file is to run it. So a folder and a file are used only if nobody can change them but
 this user and those who can change the package itself.
 """
 
+import ast
 import contextlib
 import functools
 import grp
@@ -18,6 +19,7 @@ import mmap
 import os
 import pickle
 import pwd
+import re
 import stat
 import sys
 import tempfile
@@ -25,8 +27,36 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from streamphase.runtime.source_digest import source_digest
-from streamphase.runtime.target import Target, usable_targets
+import llvmlite.binding
+
+_X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe")
+
+Target = tuple[str, str, str]  # as numba has it: the platform's triple, the CPU, and its features
+
+
+def target_the_family() -> None:
+    """Call before numba is imported, when it reads its target. A user's own choice stands."""
+    if "numba" not in sys.modules and "NUMBA_CPU_NAME" not in os.environ:
+        os.environ.update(NUMBA_CPU_NAME=_family(), NUMBA_CPU_FEATURES="")
+
+
+def usable_targets(codegen: Any) -> list[Target]:
+    """Those whose machine code may be loaded.
+
+    In a program that imported numba first, numba compiles for this very CPU. The family's code
+    runs there all the same.
+    """
+    own: Target = codegen.magic_tuple()
+    return [own] if "NUMBA_CPU_NAME" in os.environ else [(own[0], _family(), ""), own]
+
+
+@functools.cache
+def _family() -> str:
+    if os.uname().machine != "x86_64":
+        return "generic"
+    features = llvmlite.binding.get_host_cpu_features()
+    return "x86-64-v3" if all(features.get(flag) for flag in _X86_64_V3) else "x86-64"
+
 
 logger = logging.getLogger(__name__)
 
@@ -60,8 +90,9 @@ class KernelCache:
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], is_quick: bool = True) -> None:
+        """`is_quick` tells the code of `runtime.compiler` from that of plain numba."""
+        self._function, self._is_quick = function, is_quick
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core import compiler, runtime
@@ -76,9 +107,7 @@ class KernelCache:
                 runtime.rtsys.initialize(context)
                 return compiler.CompileResult._rebuild(context, *payload)
         if _is_first(_COMPILING):
-            logger.info(
-                "Compiling for this machine. That takes up to half a minute, and is done once."
-            )
+            logger.info("Compiling for this machine. That is done only once.")
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -102,7 +131,7 @@ class KernelCache:
         function = self._function
         build = (_LAYOUT, sys.version_info[:2], numba.__version__, numba.config.BOUNDSCHECK)
         # A record type prints its layout, but a named tuple's class is told by its name alone.
-        key = repr((str(tuple(signature)), target, build)).encode()
+        key = repr((str(tuple(signature)), target, build, self._is_quick)).encode()
         digest = hashlib.sha256(key + source_digest(Path(function.__code__.co_filename)))
         return f"{function.__module__}.{function.__name__}.{digest.hexdigest()[:24]}"
 
@@ -184,3 +213,59 @@ def _is_private_group(group_id: int, user_id: int) -> bool:
 def _is_first(message: int) -> bool:
     is_first, _said[message] = not _said[message], True
     return is_first
+
+
+_PACKAGE = Path(__file__).parents[1]
+_DEFINITION = re.compile(rb"^(@|def |class )", re.MULTILINE)
+_LEFT_OUT = {Path(__file__)}  # it decides where machine code is kept, and nothing of what it does
+
+
+@functools.cache
+def source_digest(path: Path) -> bytes:
+    """It changes with the file, and with whatever that imports from this package."""
+    files, seen = [path], {path, *_LEFT_OUT}
+    for file in files:
+        files += [imported for imported in _read_module(file)[1] if imported not in seen]
+        seen.update(_read_module(file)[1])
+    return b"".join(_read_module(file)[0] for file in files)
+
+
+@functools.cache
+def _read_module(path: Path) -> tuple[bytes, list[Path]]:
+    """The digest of a source file, and the files of this package that it imports."""
+    source = path.read_bytes()
+    files = (
+        _file_of(*module) for module in _imported(source, path) if module[:1] == [_PACKAGE.name]
+    )
+    return hashlib.sha256(source).digest(), list(dict.fromkeys(filter(None, files)))
+
+
+@functools.cache
+def _file_of(*module: str) -> Path | None:
+    """None for a name inside a module, and for the package itself, which holds no constants."""
+    base = os.path.join(_PACKAGE.parent, *module)
+    files = (f"{base}.py", f"{base}/__init__.py") if len(module) > 1 else ()
+    return next((Path(file) for file in files if os.path.isfile(file)), None)
+
+
+def _imported(source: bytes, path: Path) -> Iterator[list[str]]:
+    """The dotted name of everything that a file's import statements may stand for."""
+    statements: list[ast.AST] = [_parse_as_far_as_imports(source)]
+    for node in statements:
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = node.module.split(".") if node.module else []
+            if node.level and path.is_relative_to(_PACKAGE):
+                base = [*path.relative_to(_PACKAGE.parent).parts[: -node.level], *base]
+            yield from (base, *([*base, alias.name] for alias in node.names))
+        for block in ("body", "orelse", "handlers", "finalbody", "cases"):
+            statements += getattr(node, block, ())
+
+
+def _parse_as_far_as_imports(source: bytes) -> ast.Module:
+    """Whole files would add a tenth of a second to every start."""
+    if later := _DEFINITION.search(source, max(source.rfind(b"import"), 0)):
+        with contextlib.suppress(SyntaxError):  # it was inside a string, or under a decorator
+            return ast.parse(source[: later.start()])
+    return ast.parse(source)

@@ -12,7 +12,7 @@ import pysam
 
 from streamphase.core.types import Array
 from streamphase.formats.outputs import StrPath
-from streamphase.simulate.recipe import Recipe
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.sequencing import Site, contig_reads, draw_sites, spell
 
 FASTA_WIDTH = 60

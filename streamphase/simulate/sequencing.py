@@ -12,7 +12,7 @@ import numpy as np
 import pysam
 
 from streamphase.core.types import Array
-from streamphase.simulate.recipe import MARGIN, Recipe
+from streamphase.simulate.design import MARGIN, Recipe
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 MATCH, INSERTION, DELETION = pysam.CMATCH, pysam.CINS, pysam.CDEL

@@ -75,13 +75,13 @@ def _decode(calls: Calls, site_count: int, seed: int) -> Array:
     np.random.seed(seed)
     graph = code_graph(calls, site_count)
     best = np.zeros(len(graph.offsets) - 1, np.int8)
-    lowest, idle = len(graph.alleles) + 1, 0
+    lowest, stalled = len(graph.alleles) + 1, 0
     runs_left = allowed_runs(site_count, len(graph.alleles))
-    while lowest > 0 and idle < PATIENCE and runs_left:
+    while lowest > 0 and stalled < PATIENCE and runs_left:
         bits, cost, runs_left = _run_while_improving(graph, runs_left)
-        idle += 1
+        stalled += 1
         if cost < lowest:
-            best, lowest, idle = bits, cost, 0
+            best, lowest, stalled = bits, cost, 0
     return best
 
 
@@ -89,14 +89,14 @@ def _decode(calls: Calls, site_count: int, seed: int) -> Array:
 def _run_while_improving(graph: CodeGraph, runs_left: int) -> tuple[Array, int, int]:
     """A fresh run and its followers: their best bits, the MEC, and the runs now left."""
     best = np.zeros(len(graph.offsets) - 1, np.int8)
-    lowest, idle, first = len(graph.alleles) + 1, 0, runs_left
-    while lowest > 0 and idle < PATIENCE and runs_left:
+    lowest, stalled, first = len(graph.alleles) + 1, 0, runs_left
+    while lowest > 0 and stalled < PATIENCE and runs_left:
         tree, bits = grow_tree(graph, np.random.randint(0, len(best))), best.copy()
         if runs_left == first:
             read_off_tree(graph, tree, bits)
         flip_greedily(graph, tree, build_checks(graph, tree, bits), bits)
         cost = settle_fragments(graph, bits)
-        idle = 0 if cost < lowest else idle + 1
+        stalled = 0 if cost < lowest else stalled + 1
         runs_left -= 1
         if cost <= lowest:
             best, lowest = bits, cost

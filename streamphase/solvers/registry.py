@@ -21,7 +21,7 @@ class BuiltIn(NamedTuple):
 
 
 BUILT_IN = {
-    "likelihood": BuiltIn("phasing.method", polyploid=True),
+    "likelihood": BuiltIn("phasing.solving", polyploid=True),
     "bitflip": BuiltIn("solvers.bitflip", polyploid=False),
     "bp": BuiltIn("solvers.bp.solver", polyploid=True),
     "compass": BuiltIn("solvers.compass.solver", polyploid=True),

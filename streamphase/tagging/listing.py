@@ -12,7 +12,7 @@ from streamphase.core.types import Array
 from streamphase.formats.outputs import StrPath, open_output
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.layout import Flag
-from streamphase.formats.tsv import tsv_row
+from streamphase.formats.tables import tsv_row
 from streamphase.tagging.records import Tagged
 
 _HEADER = b"#readname\thaplotype\tphaseset\tchromosome\n"

@@ -1,16 +1,13 @@
-"""The tag of each part of a molecule: its mates, and the pieces of a split read.
-
-Parts share the tag of their joint evidence. But a read across a rearrangement, or a chimera, may
-go from one haplotype to another, so where the parts disagree each has only its own evidence. So has
-a part whose sites all lie in other phase sets than the one that the shared tag names.
-"""
+"""The tag of each part of a molecule: mates, split reads, and the pairs that share a barcode."""
 
 import numpy as np
 
 from streamphase.blocks.molecules import Molecules
 from streamphase.core.parameters import BREAK_AT_JUMP
+from streamphase.core.phred import qualities
 from streamphase.core.types import Array
-from streamphase.tagging.phases import UNPHASED, Phases
+from streamphase.formats.variants.phased import UNPHASED
+from streamphase.tagging.phases import Phases
 from streamphase.tagging.votes import UNTAGGED, Evidence, choose_haplotypes, fit_sets
 
 # Parts disagree when they are so much less likely from one haplotype than from any. That is the
@@ -54,3 +51,29 @@ def _agreements(fits: Array, groups: Array) -> Array:
 def _chances(fits: Array) -> Array:
     weights = np.exp(fits - fits.max(axis=1, keepdims=True))
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+# Of a molecule's tagged pairs. One that contradicts the rest is taken for a sequencing error.
+LEAST_CONTRADICTING, CONTRADICTING_SHARE = 2, 0.2
+
+
+def share_tags(
+    own: Array, molecules: Molecules, evidence: Evidence, phases: Phases, min_pc: int
+) -> Array:
+    """The TAGs of the molecules' members, from their `own`. Owners are places among those."""
+    numbers, count = np.cumsum(molecules.is_first) - 1, len(own)
+    joint = evidence._replace(owners=numbers[evidence.owners])
+    shared = choose_haplotypes(joint, count, phases, min_pc)[numbers]
+    has_own = own["haplotype"] != UNTAGGED
+    is_witness = has_own & (own["phase_set"] == shared["phase_set"])
+    against = np.bincount(numbers, is_witness & (own["haplotype"] != shared["haplotype"]))
+    witnesses = np.bincount(numbers, is_witness)
+    is_whole = against < np.maximum(LEAST_CONTRADICTING, CONTRADICTING_SHARE * witnesses)
+    # A pair with no evidence of its own is no surer than its link to the molecule.
+    breaks = np.where(molecules.is_first, 1, molecules.breaks)
+    by_link = qualities(np.minimum(breaks, np.append(breaks[1:], 1)))
+    confidences = np.minimum(shared["confidence"], by_link)
+    shared["confidence"] = np.where(is_witness, shared["confidence"], confidences)
+    is_shared = (shared["haplotype"] != UNTAGGED) & is_whole[numbers] & (is_witness | ~has_own)
+    is_shared &= (shared["confidence"] >= min_pc) & (np.bincount(numbers)[numbers] > 1)
+    return np.where(is_shared, shared, own)

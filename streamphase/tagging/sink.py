@@ -17,8 +17,8 @@ from streamphase.formats.reads import cram_header
 from streamphase.formats.reads.header import ReadsHeader
 from streamphase.formats.reads.helper import Helper
 from streamphase.formats.reference import Reference
+from streamphase.options import ReadsType, TagOptions
 from streamphase.runtime.threads import Threads
-from streamphase.tagging.options import ReadsType, TagOptions
 
 MAX_BAI_LENGTH = 1 << 29  # of a contig
 _INDEX_SUFFIXES = (".bai", ".csi", ".crai")

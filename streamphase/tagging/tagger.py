@@ -23,8 +23,7 @@ from streamphase.formats.reads.records import RecordBatch
 from streamphase.formats.reads.stream import Batches
 from streamphase.runtime.ragged import concatenate
 from streamphase.tagging.backlog import Backlog
-from streamphase.tagging.linked_reads import share_tags
-from streamphase.tagging.parts import tag_parts
+from streamphase.tagging.parts import share_tags, tag_parts
 from streamphase.tagging.phases import PhaseCatalog, Phases
 from streamphase.tagging.records import Tagged, locate
 from streamphase.tagging.tally import Tally

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.core.parameters import COPY_LACKS_ALLELE, IDLE_SITE, OWN_HAS_ALLELE
+from streamphase.core.parameters import COPY_LACKS_ALLELE, OWN_HAS_ALLELE, UNINFORMATIVE_SITE
 from streamphase.core.phred import qualities
 from streamphase.core.types import NO_ALLELE, Array
-from streamphase.tagging.phases import NO_HAPLOTYPE, UNPHASED, Phases
+from streamphase.formats.variants.phased import UNPHASED
+from streamphase.tagging.phases import NO_HAPLOTYPE, Phases
 
 TAG = np.dtype(
     [
@@ -96,7 +97,7 @@ def _log_likelihoods(scores: Array, haplotypes: Array, flips: Array) -> Array:
     chances = np.take_along_axis(alleles, haplotypes.astype(np.intp), axis=1) * present
     anywhere = chances.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
     # Shuffling a diploid site at random flips it half of the time.
-    shuffled = np.minimum(2 * flips + IDLE_SITE, 1)[:, None]
+    shuffled = np.minimum(2 * flips + UNINFORMATIVE_SITE, 1)[:, None]
     return np.where(present, np.log((1 - shuffled) * chances + shuffled * anywhere), -np.inf)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from streamphase.core.types import MAX_PLOIDY, Kind
-from streamphase.viewing import wording
+from streamphase.formats.variants.listed import Variant
 from streamphase.viewing.canvas import INK, Box, Canvas, Line, Text, text_width
 from streamphase.viewing.scene import OTHER_COPY, UNCLEAR, Group, Read, Scene, Site
 
@@ -130,7 +130,7 @@ class _Picture:
             if self._column >= LABELLED_COLUMN or all(
                 abs(middle - self._middles[n]) >= room for n in labels
             ):
-                labels[number] = wording.label(site)
+                labels[number] = _label(site)
         self._y += max((text_width(label, LABEL_SIZE) for label in labels.values()), default=0)
         for number, label in labels.items():
             colour = (
@@ -202,7 +202,7 @@ class _Picture:
         doubts = {n: doubt for n, site in self._shown.items() if (doubt := _doubt(site))}
         for number, (meaning, colour) in doubts.items():
             self._legend[meaning] = colour
-            self._cell(number, self._y + 3, TRACK - 6, colour, wording.details(self._shown[number]))
+            self._cell(number, self._y + 3, TRACK - 6, colour, _details(self._shown[number]))
         if doubts:
             self._heading("Doubtful sites")
             self._y += TRACK
@@ -240,7 +240,7 @@ class _Picture:
         for index, site in self._shown.items():
             if number < len(site.haplotypes):
                 colour = self._colour(site, site.haplotypes[number], is_clear=True)
-                self._cell(index, self._y, TRACK, colour, wording.details(site))
+                self._cell(index, self._y, TRACK, colour, _details(site))
         self._y += TRACK + 5
 
     def _fitting(self, reads: list[Read]) -> tuple[list[Read], list[int]]:
@@ -287,7 +287,7 @@ class _Picture:
                 x, self._y = LEFT, self._y + 17
             self.canvas.add(Box(x, self._y - 5, 10, 10, colour), Text(x + 14, self._y, meaning, 10))
             x += width
-        hidden = {"without a site here": scene.idle, "mapped poorly": scene.poorly_mapped}
+        hidden = {"without a site here": scene.uninformative, "mapped poorly": scene.poorly_mapped}
         note = ", ".join(f"{count:,} {why}" for why, count in hidden.items() if count)
         if not self._shown or note:
             self._y += 18
@@ -327,3 +327,29 @@ def _doubt(site: Site) -> tuple[str, str] | None:
     if site.phase_set is None:
         return "unphased site", SETS[1]
     return (f"weak site, PQ under {WEAK}", "#f08a9b") if site.pq < WEAK else None
+
+
+_LONGEST_SPELLED = 8  # bases of REF and ALT together
+
+
+def _label(site: Site) -> str:
+    changes = [_change(one, site.kind) for one in site.alleles if one]
+    prefix = "repeat " if site.kind == Kind.REPEAT else ""
+    return f"{site.position:,} {prefix}{', '.join(changes[:2])}{'…' * (len(changes) > 2)}"
+
+
+def _change(variant: Variant, kind: Kind) -> str:
+    ref, alt = variant.ref, variant.alt
+    if alt.startswith("<"):
+        return f"{alt[1:4]} {variant.length:,} bp" if variant.length else alt[1:-1][:12]
+    if not alt.isalpha() and alt != "*":
+        return "breakend"
+    if len(ref) + len(alt) <= _LONGEST_SPELLED and kind != Kind.REPEAT:
+        return f"{ref}>{alt}"
+    return f"{len(alt) - len(ref):+,} bp" if len(alt) != len(ref) else f"{len(ref):,} bp changed"
+
+
+def _details(site: Site) -> str:
+    stated = {"PS": site.phase_set or math.nan, "PQ": site.pq, "JQ": site.jq}
+    figures = [f"{key} {value:.0f}" for key, value in stated.items() if not math.isnan(value)]
+    return ", ".join([_label(site), *(figures if site.haplotypes else ["unphased"])])

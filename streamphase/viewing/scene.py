@@ -16,14 +16,13 @@ from streamphase.evidence.scanner import Scanner
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.alignments import Use
 from streamphase.formats.reads.stream import Batches
-from streamphase.formats.variants import provenance
-from streamphase.formats.variants.fields import ALT, FORMAT, INFO, REF, SAMPLES
+from streamphase.formats.variants.fields import ALT, INFO, REF
 from streamphase.formats.variants.listed import Variant
-from streamphase.formats.variants.stated import MISSING, StatedCalls, quality_if_any
+from streamphase.formats.variants.phased import UNPHASED, StatedPhases
+from streamphase.options import TagOptions
 from streamphase.runtime.ragged import concatenate
 from streamphase.tagging.listing import read_names
-from streamphase.tagging.options import TagOptions
-from streamphase.tagging.phases import UNPHASED, PhaseCatalog, Phases
+from streamphase.tagging.phases import Phases, phases_of
 from streamphase.tagging.records import locate
 from streamphase.tagging.votes import (
     UNTAGGED,
@@ -85,7 +84,7 @@ class Scene(NamedTuple):
     sites: list[Site]
     """Also some on either side of the window, which help to group its reads."""
     groups: list[Group]
-    idle: int
+    uninformative: int
     """Alignments in the window that show none of its sites and have no haplotype."""
     poorly_mapped: int
 
@@ -101,8 +100,10 @@ def gather(inputs: Inputs, window: Window) -> Scene:
     sample, name = inputs.catalog.samples[0], match_contig(window.contig, inputs.catalog.contigs)
     if name is None or not inputs.catalog.contigs[name].sites:
         return Scene(sample, window, [], [], 0, 0)
-    calls, phases = inputs.load(name), PhaseCatalog(inputs).load(name)
-    sites = _sites(inputs, calls, phases)
+    calls = inputs.load(name)
+    stated = StatedPhases(inputs.catalog).of(name, calls.sites)
+    phases = phases_of(calls.sites, stated)
+    sites = _sites(inputs, calls, stated, phases)
     reader = _Reader(inputs, calls, window)
     for file in inputs.files:
         reader.read(file)
@@ -112,16 +113,12 @@ def gather(inputs: Inputs, window: Window) -> Scene:
     return Scene(sample, window, sites, groups, reader.usable - drawn, reader.poorly_mapped)
 
 
-def _sites(inputs: Inputs, calls: ContigCalls, phases: Phases) -> list[Site]:
+def _sites(inputs: Inputs, calls: ContigCalls, stated: Array, phases: Phases) -> list[Site]:
     files, sites = inputs.catalog.files, []
     lines = [list(itertools.chain.from_iterable(file.source.lines())) for file in files]
-    has_joins = [provenance.states_joins(file.source.header) for file in files]
     for number, row in enumerate(calls.sites[calls.sites["sample"] == 0]):
-        file, position = files[row["file"]], int(row["position"]) + 1
+        call, position = stated[number], int(row["position"]) + 1
         columns = lines[row["file"]][row["record"]].split(b"\t")
-        own = columns[SAMPLES + file.columns[file.numbers.tolist().index(0)]]
-        call = StatedCalls().read(columns[FORMAT], own)
-        assert call, "the parser has made a site of it"
         ref, alts, info = (columns[n].decode(errors="replace") for n in (REF, ALT, INFO))
         is_phased = phases.phase_sets[number] != UNPHASED
         sites.append(
@@ -130,13 +127,13 @@ def _sites(inputs: Inputs, calls: ContigCalls, phases: Phases) -> list[Site]:
                 kind=Kind(row["kind"]),
                 alleles=[
                     Variant.of(position, ref, alts.split(",")[n - 1], n, info) if n else None
-                    for n in sorted(set(call.alleles))
+                    for n in np.unique(call["alleles"]).tolist()
                 ],
                 phase_set=int(phases.phase_sets[number]) if is_phased else None,
                 haplotypes=phases.haplotypes[number, : row["ploidy"] * is_phased].tolist(),
-                pq=quality_if_any(call.pq),
-                jq=quality_if_any(call.jq) if has_joins[row["file"]] else math.nan,
-                is_other_copy=call.other_allele != MISSING,
+                pq=float(call["pq"]),
+                jq=float(call["jq"]),
+                is_other_copy=bool(call["other_allele"] >= 0),
             )
         )
     return sites

@@ -10,8 +10,8 @@ import pysam
 import pytest
 
 from streamphase.cli import main, whatshap
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import Phased, read, run, snv, split, vcf_text
 from tests.support.phased_vcfs import needs, random_pair
 

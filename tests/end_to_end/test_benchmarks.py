@@ -14,8 +14,8 @@ from benchmarks.lengthened import lengthened
 from benchmarks.measure import Command, CommandError, peak_megabytes, run
 from benchmarks.presets import PRESETS
 from benchmarks.run import main
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import deletion, snv, vcf_text
 from tests.support.phased_vcfs import needs
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pysam
 import pytest
 
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import convert, run
 
 ROOT = Path(__file__).parents[2]

@@ -24,8 +24,8 @@ from streamphase.formats.reads.stream import ReadStream
 from streamphase.options import ScanOptions
 from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import GENOME, Read, convert, records_of, run, sam_text, snv, vcf_text
 
 

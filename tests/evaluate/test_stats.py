@@ -10,13 +10,14 @@ import pytest
 
 from streamphase.errors import InputError, UsageError
 from streamphase.evaluate import tables
-from streamphase.evaluate.statistics import UNPHASED, PhasedSites, PhasingStatistics
+from streamphase.evaluate.statistics import PhasedSites, PhasingStatistics
 from streamphase.evaluate.stats import (
     StatisticsOutputs,
     file_statistics,
     run_stats,
 )
 from streamphase.formats.lengths import read_contig_lengths
+from streamphase.formats.variants.phased import UNPHASED
 from tests.support.builders import snv, vcf_text
 from tests.support.phased_vcfs import needs, random_pair, run_command, snvs, write_phased
 

@@ -4,11 +4,12 @@ import numba
 import numpy as np
 import pytest
 
-from streamphase.evidence import error_model, pair_hmm
+from streamphase.evidence import error_model
+from streamphase.evidence.align import pair_hmm
 from streamphase.evidence.error_model import DELETION, INSERTION, PRESETS, ErrorCounts
 from streamphase.runtime.bytewise import BASE_CODES
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import GENOME, Call, fasta_text, read, snv
 
 MODEL = error_model.fit(ErrorCounts.none(), PRESETS["ont"])

@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from streamphase.evidence import graph_alignment
-from streamphase.evidence.error_model import PRESETS, ErrorCounts, fit
-from streamphase.evidence.graph_alignment import (
+from streamphase.evidence.align import graph_alignment
+from streamphase.evidence.align.graph_alignment import (
     LONG_GAP,
     LONG_GAP_BASE,
     NEVER,
@@ -16,6 +15,7 @@ from streamphase.evidence.graph_alignment import (
     align,
     best_without,
 )
+from streamphase.evidence.error_model import PRESETS, ErrorCounts, fit
 from streamphase.runtime.jit import lean_kernel
 
 QUALITY, LETTERS = 20, np.array([1, 2, 4, 8], np.uint8)

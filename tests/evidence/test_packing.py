@@ -61,13 +61,13 @@ def phases(phased):
 @pytest.fixture
 def draft(lab):
     lab.reference = lab.write(fasta_text(NAMES), "draft.fa")
-    return draft_genome(np.random.default_rng())
+    return draft_genome(np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("arrival", ["bam", "shuffled", "headerless", "tiny batches", "chosen"])
 def test_packs_change_no_phase(lab, draft, monkeypatch, arrival):
     calls, reads = draft
-    order = tuple(np.random.default_rng().permutation(NAMES)) if arrival == "shuffled" else NAMES
+    order = tuple(np.random.default_rng(0).permutation(NAMES)) if arrival == "shuffled" else NAMES
     text = sam_text(reads, contigs=order)
     given = without_header(text) if arrival == "headerless" else lab.bam(text)
     options = {"chromosomes": NAMES[3:30]} if arrival == "chosen" else {}

@@ -45,7 +45,7 @@ def random_read(random):
 
 @pytest.mark.parametrize("as_text", [False, True])
 def test_the_calls_are_those_that_htslib_finds(lab, as_text):
-    random = np.random.default_rng()
+    random = np.random.default_rng(0)
     reads = [random_read(random) for _ in range(300)]
     bam = lab.bam(reads)
     decoded = decode(lab.write(sam_text(reads)) if as_text else bam)

@@ -106,7 +106,7 @@ def test_a_file_that_is_cut_short_after_the_last_contig_is_refused(lab, monkeypa
 
 
 def test_the_share_with_the_other_homolog_is_learnt_by_distance():
-    random, true = np.random.default_rng(), np.linspace(0.02, 0.3, len(BANDS) + 1)
+    random, true = np.random.default_rng(0), np.linspace(0.02, 0.3, len(BANDS) + 1)
     bands = random.integers(len(true), size=200_000)
     is_wrong = (random.random(len(bands)) < true[bands]) ^ (random.random(len(bands)) < 0.01)
     beliefs = np.where(is_wrong, -0.98, 0.98)

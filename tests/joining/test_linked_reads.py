@@ -128,7 +128,7 @@ def test_extract_writes_a_fragment_for_each_molecule(lab):
 
 @pytest.mark.parametrize("length", [15_000, 100_000])
 def test_the_length_of_the_molecules_is_learnt(length):
-    random, count = np.random.default_rng(), 20_000
+    random, count = np.random.default_rng(0), 20_000
     starts, lengths = random.integers(10**7, size=count), random.exponential(length, count)
     owners = np.repeat(np.arange(count), random.poisson(lengths / 5000))
     places = starts[owners] + (random.random(len(owners)) * lengths[owners]).astype(int)

@@ -11,8 +11,8 @@ import pytest
 import streamphase
 from streamphase.errors import UsageError
 from streamphase.evaluate.compare import Selection, compare_files
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import (
     COMMAND,
     SHARED,

@@ -17,8 +17,8 @@ import streamphase
 from streamphase import InputError
 from streamphase.evaluate.compare import compare_files
 from streamphase.joining.scaffold.chain import Chain, Sites
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import (
     SHARED,
     diploid,
@@ -175,7 +175,7 @@ def chain_of(units, positions, signs):
 
 
 def test_a_link_is_the_sum_over_all_switches():
-    random = np.random.default_rng()
+    random = np.random.default_rng(0)
     units, positions = np.array([0, 0, 0, 3, 3, 3]), np.sort(random.choice(10**5, 6))
     chain = chain_of(units, positions, random.choice([-1.0, 1.0], 6))
     rates, totals = chain.rates, {1: 0.0, -1: 0.0}
@@ -190,7 +190,7 @@ def test_a_link_is_the_sum_over_all_switches():
 
 
 def test_the_rates_are_learnt():
-    random, count = np.random.default_rng(), 60_000
+    random, count = np.random.default_rng(0), 60_000
     gaps = random.exponential(2000, count) * random.choice([0.2, 3], count)
     states = np.cumsum(random.poisson(0.004 + 4e-6 * gaps)) + (random.random(count) < 0.03)
     chain = chain_of(np.arange(count) // 50, np.cumsum(gaps), 1 - 2.0 * (states % 2))

@@ -7,7 +7,6 @@ import pytest
 
 import streamphase
 from streamphase import InputError, UsageError
-from streamphase.pairing import reading
 from tests.support.builders import Call, diploid, run, sam_text, snv, vcf_text
 from tests.support.phased_vcfs import random_pair, snvs, write_phased
 
@@ -68,7 +67,7 @@ def test_only_the_joins_of_the_set_count_and_those_of_every_file(ask):
 
 @pytest.mark.parametrize("ploidy", [2, 4])
 def test_interleaved_sets_and_many_alleles_against_a_plain_reading(lab, monkeypatch, ploidy):
-    monkeypatch.setattr(reading, "_ROWS_IN_MEMORY", 7)
+    monkeypatch.setattr("streamphase.formats.variants.phased._CALLS_IN_A_BATCH", 7)
     _, phased = random_pair(lab.folder, ploidy, ploidy, alleles=3, sites=60)
     variants = []
     for record in pysam.VariantFile(phased):

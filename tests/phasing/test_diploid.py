@@ -8,8 +8,7 @@ from streamphase.blocks.matrix import components, select_sites
 from streamphase.core.types import Outcome
 from streamphase.options import SolveOptions, SolverOptions
 from streamphase.phasing.diploid import chains, clusters, reliability, search
-from streamphase.phasing.method import assess
-from streamphase.phasing.solving import solve_block
+from streamphase.phasing.solving import assess, solve_block
 from tests.support.matrices import block_of, diploid_phasings, drawn, same_phase, sampled
 
 

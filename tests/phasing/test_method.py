@@ -5,8 +5,7 @@ import pytest
 
 from streamphase.core.types import Phasing
 from streamphase.options import SolveOptions
-from streamphase.phasing.method import polish
-from streamphase.phasing.solving import find_phasing
+from streamphase.phasing.solving import find_phasing, polish
 from streamphase.solvers.registry import find_solver
 from tests.support.matrices import drawn, same_phase
 from tests.support.mec_oracles import plain_mec, simulated

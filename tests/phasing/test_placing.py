@@ -57,6 +57,21 @@ def test_errors_of_one_strand_are_not_phased_with_each_other(lab):
     assert lab.phase([LEFT, RIGHT], reads).picture() == "- -"
 
 
+def test_the_join_after_a_site_placed_ahead_of_its_set_is_as_weak_as_that_site(lab):
+    first = snv(1020, filter="LowQual")
+    reads = diploid(1000, 1500, [first, LEFT], [RIGHT], depth=4)
+    phased = lab.phase([first, LEFT, RIGHT], reads + diploid(1050, 1500, [LEFT], [RIGHT], depth=9))
+    assert phased.values("PS") == ["1020"] * 3
+    assert int(phased.values("JQ")[1]) == int(phased.values("PQ")[0]) < int(phased.values("JQ")[2])
+
+
+@pytest.mark.parametrize(("filter", "picture"), [("PASS", "a0 a0 a1"), ("LowQual", "a0 - a1")])
+def test_a_filtered_call_needs_more_evidence(lab, filter, picture):
+    middle = snv(1250, filter=filter)
+    reads = diploid(1000, 1500, [LEFT, middle], [RIGHT], depth=2)
+    assert lab.phase([LEFT, middle, RIGHT], reads).picture() == picture
+
+
 def test_the_states_likelihoods_equal_their_plain_twin():
     random, bounds = np.random.default_rng(0), np.array([0, 3, 3, 150])
     entries, leans = np.zeros(bounds[-1], ENTRY), random.uniform(-1, 1, bounds[-1])

@@ -5,20 +5,18 @@ import itertools
 import numpy as np
 import pytest
 
-from streamphase.blocks import windows
+from streamphase.blocks import clusters, windows
 from streamphase.blocks.matrix import components
 from streamphase.core.types import Outcome
 from streamphase.evaluate.switches import explain
 from streamphase.options import SolveOptions, SolverOptions
-from streamphase.phasing.method import assess, solve
 from streamphase.phasing.polyploid import annealing, noise, pileups, swaps
 from streamphase.phasing.polyploid.confidence import weigh_rivals
 from streamphase.phasing.polyploid.lattice import new_lattice, propagate
-from streamphase.phasing.solving import solve_block
+from streamphase.phasing.solving import assess, solve, solve_block
 from streamphase.runtime.jit import kernel
 from streamphase.simulate.design import Design
 from streamphase.simulate.matrices import simulate_matrix
-from streamphase.solvers import clusters
 from tests.support.matrices import block_of, drawn, same_phase, sampled
 
 OPTIONS = SolveOptions(min_pq=6, min_jq=7)

@@ -8,8 +8,8 @@ import pytest
 
 import streamphase
 from streamphase.pipeline import by_contig
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.builders import records_of, run
 
 CONTIGS = tuple(f"chr{number}" for number in range(1, 11))

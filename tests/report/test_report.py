@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from streamphase.evaluate.statistics import UNPHASED, PhasedSites, PhasingStatistics, n50
+from streamphase.evaluate.statistics import PhasedSites, PhasingStatistics, n50
+from streamphase.formats.variants.phased import UNPHASED
 from streamphase.report.page import render_report
 from streamphase.report.plots import format_bases
 from streamphase.summary import FamilyFigures, SiteFigures, Summary

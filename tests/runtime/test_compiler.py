@@ -2,13 +2,19 @@
 
 import gc
 import itertools
+import os
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from streamphase.core.observations import Observations
-from streamphase.runtime import jit
+from streamphase.runtime import compiler, jit
+from tests.support.builders import records_of, run
+
+if not jit.IS_QUICK:
+    pytest.skip("the kernels are compiled by plain numba", allow_module_level=True)
+KernelCompiler = jit.KernelCompiler
 
 
 class Theirs(NamedTuple):
@@ -28,7 +34,7 @@ def _twice(rows):
 def test_a_kernel_and_a_plain_numba_function_share_a_step():
     rows = Observations.none(2).blank(np.array([0, 3]))
     rows.scores[:] = 1.5
-    ours = jit.numba.njit(pipeline_class=jit.KernelCompiler)(_twice)
+    ours = jit.numba.njit(pipeline_class=KernelCompiler)(_twice)
     assert ours(rows) == jit.numba.njit(_twice)(rows) == _twice(rows) == 24
     assert gc.isenabled()
 
@@ -51,7 +57,7 @@ def _calling(values, bar):
 
 
 def test_a_lean_step_computes_what_python_does():
-    compiled = jit.numba.njit(pipeline_class=jit.KernelCompiler, _nrt=False)(_calling)
+    compiled = jit.numba.njit(pipeline_class=KernelCompiler, _nrt=False)(_calling)
     for size, bar in itertools.product(range(6), (-3, 0, 2, 7, 100)):
         assert compiled(np.arange(size), bar) == _calling(np.arange(size), bar)
 
@@ -60,7 +66,7 @@ def test_numba_is_left_as_it_was_even_by_a_kernel_that_does_not_compile():
     generator = jit.numba.core.registry.cpu_target.target_context.codegen()
     before = generator._library_class, jit.types.Function.get_call_type
     with pytest.raises(jit.numba.TypingError):
-        jit.numba.njit(pipeline_class=jit.KernelCompiler)(_calling)(1.5, 2)
+        jit.numba.njit(pipeline_class=KernelCompiler)(_calling)(1.5, 2)
     assert (generator._library_class, jit.types.Function.get_call_type) == before
     assert gc.isenabled()
 
@@ -73,3 +79,21 @@ def test_the_tuples_of_other_packages_are_passed_as_numba_passes_them():
         models[jit.numba.typeof(theirs)].get_argument_type()
         == models[jit.numba.typeof(plain)].get_argument_type()
     )
+
+
+def test_a_newer_numba_and_the_switch_turn_it_off(monkeypatch):
+    major, minor = compiler.NEWEST_TESTED
+    assert compiler.is_chosen(f"{major}.{minor}.7")
+    assert not compiler.is_chosen(f"{major}.{minor + 1}.0rc1")
+    assert not compiler.is_chosen(f"{major + 1}.0.0")
+    monkeypatch.setenv("STREAMPHASE_PLAIN_NUMBA", "1")
+    assert not compiler.is_chosen(f"{major}.{minor}.7")
+
+
+def test_plain_numba_gives_the_same_records(long_reads, tmp_path):
+    arguments = long_reads.calls, long_reads.reads, "-r", long_reads.reference
+    plain = {**os.environ, "STREAMPHASE_PLAIN_NUMBA": "1", "STREAMPHASE_CACHE": str(tmp_path)}
+    ours, theirs = run(*arguments), run(*arguments, env=plain)
+    assert "|" in ours.stdout
+    assert records_of(theirs.stdout) == records_of(ours.stdout)
+    assert len(list(tmp_path.iterdir())) > 10, "it should have compiled its own kernels"

@@ -131,9 +131,8 @@ def test_only_one_module_imports_numba_as_it_is_loaded():
 
 def test_edits_to_the_cache_itself_keep_the_kernels(package):
     outcome(start(package))
-    for name in ("kernel_cache", "source_digest", "target"):
-        with open(package / "runtime" / f"{name}.py", "a") as source:
-            source.write("# edited\n")
+    with open(package / "runtime" / "kernel_cache.py", "a") as source:
+        source.write("# edited\n")
     assert outcome(start(package)) == (2, False)
 
 

@@ -5,8 +5,8 @@ import pysam
 import pytest
 
 from streamphase.errors import UsageError
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from streamphase.simulate.sequencing import true_haplotype
 
 

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from streamphase.core.parameters import WRONG_DOSAGE
 from streamphase.solvers.bp import diploid, polyploid
-from streamphase.solvers.bp.arrangements import arrangements_of
+from streamphase.solvers.bp.polyploid import arrangements_of
 from streamphase.solvers.code_graph import code_graph
 from streamphase.solvers.growth import TELLING_SITES, growth_order
 from streamphase.solvers.mec import calls_of, columns_of

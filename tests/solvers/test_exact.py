@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from streamphase.options import SolverOptions
-from streamphase.solvers.exact.descent import descend
 from streamphase.solvers.exact.packing import pack_cycles
 from streamphase.solvers.exact.partitions import sweep_within
-from streamphase.solvers.exact.solver import solve
+from streamphase.solvers.exact.solver import descend, solve
 from streamphase.solvers.links import count_leads, haplotypes_of, links_of
 from tests.support.matrices import drawn, same_phase
 from tests.support.mec_oracles import (

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from streamphase.solvers.mec import calls_of, columns_of
-from streamphase.solvers.sdp import exchanges
 from streamphase.solvers.sdp import graph as graphs
+from streamphase.solvers.sdp import refinement
 from streamphase.solvers.sdp.refinement import refine
 from streamphase.solvers.sdp.relaxation import RANK_THRESHOLD, has_full_rank, relax
-from streamphase.solvers.sdp.rounding import project
+from streamphase.solvers.sdp.solver import project
 from tests.support.matrices import drawn, sampled
 from tests.support.mec_oracles import mec, simulated
 
@@ -112,9 +112,11 @@ def distances_of(block, haplotypes):
 @pytest.mark.parametrize("length", [2, 5])
 def test_the_links_over_a_gap_weigh_at_least_what_a_switch_adds_to_the_mec(ploidy, length):
     block, truth = sampled(2, 9, 40, error=0.15, ploidy=ploidy, length=length)
-    links = exchanges.new_links(calls_of(block), 9)
+    links = refinement.new_links(calls_of(block), 9)
     for other, one in itertools.combinations(range(ploidy), 2):
-        size = exchanges.link(calls_of(block), truth, distances_of(block, truth), one, other, links)
+        size = refinement.link(
+            calls_of(block), truth, distances_of(block, truth), one, other, links
+        )
         (firsts, lasts), weights = links.ends[:, :size], links.weights[:size]
         for site in range(1, 9):
             switched = truth.copy()
@@ -131,6 +133,6 @@ def test_an_exchange_mends_a_switch_and_keeps_the_distances(ploidy):
     haplotypes[25:, :2] = truth[25:, 1::-1]
     distances = distances_of(block, haplotypes)
     assert mec(block, haplotypes) > mec(block, truth)
-    exchanges.exchange(calls, haplotypes, distances, 1, 0, exchanges.new_links(calls, 50))
+    refinement.exchange(calls, haplotypes, distances, 1, 0, refinement.new_links(calls, 50))
     assert mec(block, haplotypes) == mec(block, truth)
     assert (distances == distances_of(block, haplotypes)).all()

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 import pysam
 
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from tests.support.matrices import same_phase
 
 LENGTH = 20_000

@@ -6,9 +6,8 @@ from dataclasses import fields, replace
 
 import pysam
 
-from streamphase.options import ScanOptions
+from streamphase.options import ScanOptions, TagOptions
 from streamphase.pipeline.haplotag import haplotag
-from streamphase.tagging.options import TagOptions
 from tests.support.builders import snv, vcf_text
 
 

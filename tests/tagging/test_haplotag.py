@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from streamphase.errors import InputError
+from streamphase.formats.variants.phased import UNPHASED
+from streamphase.simulate.design import Recipe
 from streamphase.simulate.reads import simulate_reads
-from streamphase.simulate.recipe import Recipe
 from streamphase.simulate.sequencing import true_haplotype
 from streamphase.tagging import votes
-from streamphase.tagging.phases import UNPHASED, Phases
+from streamphase.tagging.phases import Phases
 from tests.support.builders import (
     GENOME,
     Call,
@@ -52,6 +53,16 @@ def test_an_even_vote_gives_no_tag_and_min_pc_drops_a_weak_one(lab):
 def test_a_doubtful_site_gives_way_to_a_sure_one(lab):
     calls = [snv(p, f"0|1:7:{pq}", format="GT:PS:PQ") for p, pq in ((1100, 5), (1300, 60))]
     assert values(tag(lab, calls, [read(1000, 1400, calls[0]), read(1001, 1200)])) == [1, None]
+
+
+@pytest.mark.parametrize("pq", [0, 1, 2])
+def test_a_site_that_is_worse_than_a_coin_toss_says_nothing(lab, pq):
+    """Taken at its word, it would speak for the other haplotype."""
+    calls = [snv(p, f"0|1:7:{own}", format="GT:PS:PQ") for p, own in ((1100, pq), (1300, 60))]
+    reads = [read(1000, 1200, *calls), read(1001, 1400, *calls), read(1200, 1400, *calls)]
+    output = tag(lab, calls, reads, min_pc=0)
+    assert values(output) == [None, 2, 2]
+    assert values(output, "PC")[1] == values(output, "PC")[2]
 
 
 def test_a_read_across_two_phase_sets_takes_the_surer(lab):
@@ -253,7 +264,7 @@ def plain_vote(observations, phases):
     for site, scores in by_site.items():
         if (name := phases.phase_sets[site]) != UNPHASED:
             chances = np.exp(scores[phases.haplotypes[site]])
-            shuffled = min(2 * phases.flips[site] + votes.IDLE_SITE, 1)
+            shuffled = min(2 * phases.flips[site] + votes.UNINFORMATIVE_SITE, 1)
             by_set[name] = by_set.get(name, 1) * (chances + shuffled * (chances.mean() - chances))
     ranked = [(1 - own.max() / own.sum(), name, own.argmax() + 1) for name, own in by_set.items()]
     return min(ranked, default=(1, 0, 0))

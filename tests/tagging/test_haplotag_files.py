@@ -19,7 +19,7 @@ from streamphase.options import ScanOptions
 from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads
 from streamphase.tagging import backlog
-from streamphase.tagging.second_pass import SecondPass
+from streamphase.tagging.run import SecondPass
 from tests.support.builders import (
     COMMAND,
     GENOME,

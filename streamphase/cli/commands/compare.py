@@ -13,12 +13,7 @@ from streamphase.options import LIMITS
 @click.argument("truth")
 @click.argument("phased", nargs=-1, required=True)
 @shared_options.also_phased
-@click.option(
-    "--also-truth",
-    metavar="TRUTH",
-    multiple=True,
-    help="Another VCF with the phase sets of TRUTH. May be repeated.",
-)
+@shared_options.repeated("--also-truth", "TRUTH", "Another VCF with the phase sets of TRUTH.")
 @click.option(
     "--sample", metavar="NAME", help="Judge this sample.  [default: the first that is in both]"
 )
@@ -34,14 +29,7 @@ from streamphase.options import LIMITS
 @shared_options.tables
 @click.option("--bed", metavar="FILE", help="Write the places of the errors as BED.")
 @shared_options.quiet
-def command(
-    truth: str,
-    phased: tuple[str, ...],
-    tsv: str | None,
-    json: str | None,
-    bed: str | None,
-    **options: Any,
-) -> None:
+def command(truth: str, phased: tuple[str, ...], **given: Any) -> None:
     """Count the errors of phased VCFs against a truth.
 
     It takes any ploidy, and multi-allelic sites. Any one input and any one output may be -.
@@ -55,4 +43,5 @@ def command(
     """
     from streamphase.evaluate.compare import ComparisonOutputs, Selection, run_compare
 
-    run_compare(truth, phased, ComparisonOutputs(tsv, json, bed), Selection(**options))
+    outputs = ComparisonOutputs(*map(given.pop, ComparisonOutputs._fields))
+    run_compare(truth, phased, outputs, Selection(**given))

@@ -8,8 +8,7 @@ import click
 from streamphase.cli import shared_options as shared
 from streamphase.cli.messages import logger
 from streamphase.cli.whatshap import DropIn
-from streamphase.options import LIMITS, MAX_QUALITY, ScanOptions
-from streamphase.tagging.options import LOWEST_PC, ReadsType, TagOptions
+from streamphase.options import LOWEST_PC, MAX_QUALITY, ReadsType, ScanOptions, TagOptions
 
 
 @click.command(
@@ -36,23 +35,19 @@ from streamphase.tagging.options import LOWEST_PC, ReadsType, TagOptions
 @shared.samples
 @shared.ignore_read_groups
 @shared.ignore_linked_read
-@click.option(
+@shared.repeated(
     "--region",
+    "CONTIG[:START-END]",
+    "Write only the reads that touch this, tagged by the calls in it.",
     "--regions",
     "--chromosome",
     "regions",
-    metavar="CONTIG[:START-END]",
-    multiple=True,
-    help="Write only the reads that touch this, tagged by the calls in it. May be repeated.",
 )
 @shared.preset
-@click.option(
+@shared.quality(
     "--mapq",
-    type=click.IntRange(*LIMITS["mapq"]),
-    metavar="Q",
-    default=ScanOptions.mapq,
-    show_default=True,
-    help="Alignments of lower mapping quality get tags only from their mate or other parts.",
+    ScanOptions.mapq,
+    "Alignments of lower mapping quality get tags only from their mate or other parts.",
 )
 @click.option("--only-snvs", is_flag=True, help="Take evidence from SNVs alone.")
 @click.option(

@@ -23,13 +23,7 @@ from streamphase.cli.messages import logger
 )
 @shared.output
 @click.option("--gene-table", metavar="FILE", help="Write which genes lie whole in one block.")
-@click.option(
-    "--sample",
-    "samples",
-    metavar="NAME",
-    multiple=True,
-    help="Only this sample. May be repeated.  [default: all]",
-)
+@shared.repeated("--sample", "NAME", "Only this sample.  [default: all]", "samples")
 @click.option(
     "--ped",
     metavar="FILE",

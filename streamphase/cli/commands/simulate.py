@@ -87,8 +87,8 @@ def reads(folder: str, **options: Any) -> None:
     By default that is a diploid with two contigs of 100 kb and a variant every 300 bases, read to
     20x in 5 kb reads with 1% error. With --insert-size, reads are pairs of 150 bases.
     """
+    from streamphase.simulate.design import Recipe
     from streamphase.simulate.reads import simulate_reads
-    from streamphase.simulate.recipe import Recipe
 
     recipe = Recipe(paired=bool(options["insert_size"]), **design_options.given(options))
     _announce(simulate_reads(folder, recipe))

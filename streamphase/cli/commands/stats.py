@@ -11,12 +11,8 @@ from streamphase.cli.whatshap import DropIn
 @click.command("stats", cls=DropIn)
 @click.argument("phased")
 @shared_options.also_phased
-@click.option(
-    "--sample",
-    "samples",
-    metavar="NAME",
-    multiple=True,
-    help="Describe this sample. May be repeated.  [default: the first]",
+@shared_options.repeated(
+    "--sample", "NAME", "Describe this sample.  [default: the first]", "samples"
 )
 @shared_options.choosing
 @click.option(
@@ -35,15 +31,7 @@ from streamphase.cli.whatshap import DropIn
 @click.option("--gtf", metavar="FILE", help="Write the blocks as GTF, which shows interleaving.")
 @click.option("--block-list", metavar="FILE", help="Write the phase sets in WhatsHap's columns.")
 @shared_options.quiet
-def command(
-    phased: str,
-    tsv: str | None,
-    json: str | None,
-    bed: str | None,
-    gtf: str | None,
-    block_list: str | None,
-    **options: Any,
-) -> None:
+def command(phased: str, **given: Any) -> None:
     """Describe the blocks of a phased VCF or BCF.
 
     The TSV has the columns of `whatshap stats`, so MultiQC reads it. PHASED or any one output may
@@ -58,4 +46,5 @@ def command(
     """
     from streamphase.evaluate.stats import StatisticsOutputs, run_stats
 
-    run_stats(phased, StatisticsOutputs(tsv, json, bed, gtf, block_list), **options)
+    outputs = StatisticsOutputs(*map(given.pop, StatisticsOutputs._fields))
+    run_stats(phased, outputs, **given)

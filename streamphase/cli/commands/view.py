@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from streamphase.cli import shared_options as shared
-from streamphase.options import LIMITS, ScanOptions
+from streamphase.options import ScanOptions
 
 
 @click.command("view", short_help="Draw the phase and the reads of one region.")
@@ -32,14 +32,7 @@ from streamphase.options import LIMITS, ScanOptions
 )
 @click.option("--sample", metavar="NAME", help="[default: the first that has reads]")
 @shared.ignore_read_groups
-@click.option(
-    "--mapq",
-    type=click.IntRange(*LIMITS["mapq"]),
-    metavar="Q",
-    default=ScanOptions.mapq,
-    show_default=True,
-    help="Leave out alignments of lower mapping quality.",
-)
+@shared.quality("--mapq", ScanOptions.mapq, "Leave out alignments of lower mapping quality.")
 @shared.quiet
 def command(
     reads: tuple[str, ...], sample: str | None, ignore_read_groups: bool, mapq: int, **given: Any

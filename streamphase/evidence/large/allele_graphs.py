@@ -9,9 +9,10 @@ import numpy as np
 
 from streamphase.core.calls import CallTable, Shape
 from streamphase.core.types import Array, Kind, Row
+from streamphase.evidence.align import edit_graph
+from streamphase.evidence.align.edit_graph import Graph
 from streamphase.evidence.batch import Batch
-from streamphase.evidence.large import edit_graph, loci
-from streamphase.evidence.large.edit_graph import Graph
+from streamphase.evidence.large import loci
 from streamphase.evidence.large.pieces import Piece
 from streamphase.runtime.bytewise import ANY_BASE, copy_bytes, signed, unsigned
 from streamphase.runtime.jit import lean_step

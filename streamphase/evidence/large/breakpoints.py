@@ -87,7 +87,7 @@ def _of_passage(read: Read, allele: Row, start: int, miss: int) -> float:
     is_breakend = shape >= Shape.OPEN_RIGHT
     if is_breakend and allele["mate"] >= 0:
         wanted = -abs(allele["mate"] - start)  # as it would be, if the two were a deletion's ends
-    search = miss if is_breakend else loci.BLIND_GAP_SEARCH
+    search = miss if is_breakend else loci.WIDE_GAP_SEARCH
     last = end if shape in (Shape.DUPLICATION, Shape.INVERSION) else start
     gaps = pieces.long_gaps(read, start - search, last + search, parameters.LEAST_GAP)
     change, is_unknown = gaps.change, shape == Shape.INSERTION and not wanted

@@ -20,7 +20,7 @@ MARGIN = REACH + OVERRUN  # the reference needed on each side of a large site
 FLANK = 25  # between a locus and an anchor
 LEAST_FLANK = 10  # the same, for a read that ends there
 LONG_CHANGE = 30  # from here on a repeat's alleles are looked for as far out as a structural one's
-GAP_SEARCH, BLIND_GAP_SEARCH = 100, 1000  # for a stray gap; blind is where the repeat is unknown
+GAP_SEARCH, WIDE_GAP_SEARCH = 100, 1000  # for a stray gap; wide if the repeat is unknown
 WORD = 10  # a repeat goes on while words of this length recur,
 LONGEST_PAUSE = 50  # with no more bases than this between them
 SEED_FLANK = 30
@@ -102,7 +102,7 @@ def find_locus(
     floor, ceiling = event.start - REACH, event.end + REACH
     if call["kind"] == Kind.REPEAT and size < LONG_CHANGE:
         return Locus(start, end, floor, ceiling, max(size, 2), 0)
-    is_blind = not has_reference or _has_unknown_bases(table, call)
+    is_unknown = not has_reference or _has_unknown_bases(table, call)
     if has_reference:
         _mark_words(table, call, event, reference, words, True)
         start = min(start, _repeat_edge(reference, words, event.start - SEED_FLANK, floor, -1))
@@ -117,7 +117,7 @@ def find_locus(
     start, end = max(start, floor + 2 * FLANK), min(end, ceiling - 2 * FLANK)
     least_gap = min(max(size // 3, 10), LONG_CHANGE)
     return Locus(
-        start, end, floor, ceiling, least_gap, BLIND_GAP_SEARCH if is_blind else GAP_SEARCH
+        start, end, floor, ceiling, least_gap, WIDE_GAP_SEARCH if is_unknown else GAP_SEARCH
     )
 
 

@@ -6,11 +6,12 @@ from streamphase.core import parameters
 from streamphase.core.calls import CallTable
 from streamphase.core.parameters import UNREADABLE_EVIDENCE, UNREADABLE_SLIPS
 from streamphase.core.types import Array, Row
-from streamphase.evidence import aligned, pair_hmm, repeats
+from streamphase.evidence import aligned, repeats
+from streamphase.evidence.align import edit_graph, pair_hmm
 from streamphase.evidence.aligned import Read
 from streamphase.evidence.batch import Batch, Slots
 from streamphase.evidence.error_model import DELETION, LONGEST_RUN
-from streamphase.evidence.large import edit_graph, loci, whole_alleles
+from streamphase.evidence.large import loci, whole_alleles
 from streamphase.evidence.large.whole_alleles import Comparison, Fit, Workspace
 from streamphase.runtime.bytewise import signed
 from streamphase.runtime.jit import lean_kernel, lean_step

@@ -9,9 +9,10 @@ from streamphase.core import parameters
 from streamphase.core.calls import PART_OF_A_DELETION, STRUCTURAL_LENGTH, CallTable, Shape
 from streamphase.core.types import SCORE_FLOOR, Array, Kind, Row
 from streamphase.evidence import aligned
+from streamphase.evidence.align import edit_graph
 from streamphase.evidence.aligned import Read
 from streamphase.evidence.batch import Batch, Slots, normalise
-from streamphase.evidence.large import breakpoints, edit_graph, loci, pieces, whole_alleles
+from streamphase.evidence.large import breakpoints, loci, pieces, whole_alleles
 from streamphase.evidence.large.whole_alleles import Comparison, Fit, Workspace
 from streamphase.runtime.bytewise import signed
 from streamphase.runtime.jit import lean_kernel, lean_step

@@ -9,11 +9,12 @@ import numpy as np
 
 from streamphase.core import parameters
 from streamphase.core.types import MAX_PLOIDY, Array
+from streamphase.evidence.align import edit_graph
+from streamphase.evidence.align.edit_graph import Search
 from streamphase.evidence.aligned import Read
 from streamphase.evidence.batch import Batch, normalise
-from streamphase.evidence.large import allele_graphs, edit_graph, loci, pieces
+from streamphase.evidence.large import allele_graphs, loci, pieces
 from streamphase.evidence.large.allele_graphs import Room
-from streamphase.evidence.large.edit_graph import Search
 from streamphase.evidence.large.loci import Locus
 from streamphase.evidence.large.pieces import Piece
 from streamphase.runtime.bytewise import signed

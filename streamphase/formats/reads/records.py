@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.core.packs import Pack
+from streamphase.core.contigs import Pack
 from streamphase.core.types import Array
 from streamphase.errors import InputError
 from streamphase.formats.bytes.content import MAX_RECORD_BYTES

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from streamphase.formats.variants.fields import ALT, FORMAT, INFO, REF, SAMPLES
 from streamphase.formats.variants.header import VcfHeader
-from streamphase.formats.variants.stated import MISSING, REMEMBERED, genotype_of
+from streamphase.formats.variants.phased import MISSING, REMEMBERED, genotype_of
 
 _NUMBER = re.compile(r"[<,]\s*Number=([PM])[,>]")
 _TRGT_KEYS = (b"AL", b"ALLR", b"SD", b"MC", b"MS", b"AP", b"AM")

@@ -15,12 +15,10 @@ from streamphase.core.calls import (
     ContigCalls,
     record_keys,
 )
-from streamphase.core.contigs import SharedNames
-from streamphase.core.packs import Contig, Pack
+from streamphase.core.contigs import Contig, Pack, SharedNames
 from streamphase.core.types import MAX_PLOIDY, Array, Kind, Outcome
 from streamphase.errors import InputError, UsageError
-from streamphase.formats.variants.parser import Wanted
-from streamphase.formats.variants.parts import Part, parse_parts
+from streamphase.formats.variants.parser import Part, Wanted, parse_parts
 from streamphase.formats.variants.source import CallSource
 from streamphase.options import ScanOptions
 from streamphase.runtime.jit import lean_kernel
@@ -88,7 +86,7 @@ class Catalog:
         self.files = [CallFile(source, self.samples) for source in sources]
         self.contigs: dict[str, ContigEntry] = {}  # those with records, in the VCFs' order
         self._ploidy_bits = 0
-        self._spool, self._options, self._blanks = spool, options, blanks
+        self.spool, self._options, self._blanks = spool, options, blanks
         names = SharedNames()
         for number, file in enumerate(self.files):
             source = file.source
@@ -132,7 +130,7 @@ class Catalog:
         contents = [bytearray() for _ in NO_CALLS]
         for ticket, sizes in parts:
             for content, size in zip(contents, sizes, strict=True):
-                content += self._spool.get_bytes(ticket, size)
+                content += self.spool.get_bytes(ticket, size)
                 ticket += size
         pairs = zip(contents, NO_CALLS, strict=True)
         table = CallTable(*(np.frombuffer(content, like.dtype) for content, like in pairs))
@@ -172,7 +170,7 @@ class Catalog:
                 f"{file.source.name}: the alleles on {part.contig} add up to over 2 GB, which is "
                 "the limit; phase it in parts with --region, or write long alleles as symbolic"
             )
-        ticket = self._spool.put_bytes(b"".join([array.tobytes() for array in table]))
+        ticket = self.spool.put_bytes(b"".join([array.tobytes() for array in table]))
         entry.parts.append(Stored(ticket, tuple(array.nbytes for array in table)))
 
     def _adopt(self, number: int, table: CallTable) -> CallTable:

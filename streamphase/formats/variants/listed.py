@@ -48,27 +48,17 @@ class Variant(NamedTuple):
         end = int(found[1]) if (found := _END.search(info)) else position
         return cls(position, ref, alt, max(end - position, 0))
 
-    def edit(self) -> tuple[int, str, str]:
-        """Where it starts, from 0, and its alleles without the bases that they share."""
-        ref, alt = self.ref.upper(), self.alt.upper()
-        if len(ref) == len(alt) == 1:
-            return self.position - 1, ref, alt
-        if not alt.isalpha():  # callers write N for the REF of a large variant, or the true base
-            return self.position - 1, "", alt.strip("ACGTN")
-        tail = _shared(ref[:0:-1], alt[:0:-1])
-        ref, alt = ref[: len(ref) - tail], alt[: len(alt) - tail]
-        head = _shared(ref, alt)
-        return self.position - 1 + head, ref[head:], alt[head:]
+    def may_be(self, other: "Variant") -> bool:
+        """For two of one key. Symbolic alleles must have one name, and one length if both say."""
+        if self.alt.isalpha() or other.alt.isalpha():
+            return self.alt.isalpha() == other.alt.isalpha()
+        names = {one.alt.upper().strip("ACGTN") for one in (self, other)}
+        return len(names) == 1 and len({self.length, other.length} - {0}) < 2
 
     def span(self) -> tuple[int, int]:
         """0-based and half-open: from POS to the last base that it replaces."""
         taken = 0 if self.alt.startswith("<INS") else self.length
         return self.position - 1, self.position - 1 + len(self.ref) + taken
-
-
-def _shared(one: str, other: str) -> int:
-    """How many letters both start with."""
-    return sum(1 for _ in itertools.takewhile(bool, map(operator.eq, one, other)))
 
 
 class VariantList:

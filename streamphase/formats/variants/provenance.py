@@ -63,9 +63,13 @@ def last_run(header: VcfHeader) -> str | None:
     return next((line.strip() for line in reversed(header.lines) if _PHASER.match(line)), None)
 
 
+def has_stale_qualities(header: VcfHeader) -> bool:
+    """Another phaser leaves our PQ and JQ in place, where they then say nothing."""
+    return "JQ" in header.declared("FORMAT") and not (last_run(header) or _OURS).startswith(_OURS)
+
+
 def states_joins(header: VcfHeader) -> bool:
-    """Another phaser leaves our JQ in place, where it then says nothing."""
-    return "JQ" in header.declared("FORMAT") and (last_run(header) or _OURS).startswith(_OURS)
+    return "JQ" in header.declared("FORMAT") and not has_stale_qualities(header)
 
 
 def may_span_files(run: str | None) -> bool:

@@ -23,8 +23,7 @@ from streamphase.formats.bytes.source import Chunks, Source
 from streamphase.formats.outputs import StrPath, is_stream
 from streamphase.formats.variants import bcf
 from streamphase.formats.variants.header import VcfHeader, take_header
-from streamphase.formats.variants.parser import Wanted
-from streamphase.formats.variants.parts import parse_parts
+from streamphase.formats.variants.parser import Wanted, parse_parts
 from streamphase.runtime.spool import explaining_a_full_disk
 from streamphase.runtime.threads import Threads
 

@@ -43,7 +43,7 @@ def infer_proband(kindred: Kindred, family: Family, sites: Array, options: Optio
     layout, loci = lay_out(kindred.people), _telling_loci(kindred)
     patterns, table = emission_table(kindred.people, layout, loci)
     errors = np.where(family.kinds == Kind.INDEL, FAMILY_INDEL_ERROR, FAMILY_SNV_ERROR)
-    errors[kindred.blind] = 1
+    errors[kindred.masked] = 1
     crossing = crossover_chances(family.positions[loci], options.recombination_rate)
     moves = [move for move in _moves(kindred, layout, loci, crossing) if move.mask]
     steps = hmm.Steps(

@@ -57,7 +57,7 @@ class Person(NamedTuple):
 class Kindred(NamedTuple):
     people: list[Person]
     """The proband first."""
-    blind: Array
+    masked: Array
     """The loci at which the family's evidence is not to be used."""
 
 
@@ -103,8 +103,8 @@ def draw_kindred(
     for layer in _layers(proband, tracts, family, chains):
         if _fits([*kindred, layer]):
             kindred.append(layer)
-    blind = [loci for pair, loci in screened.unshared.items() if genotyped.issuperset(pair)]
-    return Kindred(kindred, np.concatenate([np.empty(0, np.int64), *blind]))
+    masked = [loci for pair, loci in screened.unshared.items() if genotyped.issuperset(pair)]
+    return Kindred(kindred, np.concatenate([np.empty(0, np.int64), *masked]))
 
 
 def _places(parents: Parents, places: Mapping[str, int]) -> tuple[int, int]:

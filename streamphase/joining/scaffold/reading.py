@@ -1,29 +1,21 @@
-"""What a phased VCF says of our sites, and whether it is of the same person and assembly at all.
-
-Calls are matched allele by allele, each as its smallest edit to the reference. So it does not
-matter whether either file has split a record of several ALTs, as statistical phasers require.
-"""
+"""What a phased VCF says of our sites, and whether it is of the same person and assembly at all."""
 
 import copy
-import itertools
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.core.calls import NO_OBSTACLE, CallTable, ContigCalls, Shape
+from streamphase.core.calls import NO_OBSTACLE, CallTable, ContigCalls
 from streamphase.core.contigs import match_contig, no_contig_matches, some_names
 from streamphase.core.types import Array
 from streamphase.errors import InputError
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.catalog import Catalog
-from streamphase.formats.variants.fields import FORMAT, SAMPLES
+from streamphase.formats.variants.keys import alts_of
+from streamphase.formats.variants.phased import UNPHASED, StatedPhases, stated_errors
 from streamphase.formats.variants.source import CallSource
-from streamphase.formats.variants.stated import StatedCalls, error_chance
 from streamphase.options import ScanOptions
-from streamphase.runtime.ragged import ranges
 
 logger = logging.getLogger(__name__)
 
@@ -38,13 +30,12 @@ DOUBT_TO_REJECT = 5.0  # nats
 STATEMENT = np.dtype(
     [
         ("site", "i8"),  # among the contig's sites
-        ("phase_set", "i8"),  # numbered in any way
+        ("phase_set", "i8"),  # numbered in the order of their first calls
         ("flip", "f4"),  # the chances of error that the file itself gives, by PQ and JQ, or 0
         ("switch", "f4"),
         ("allele", "i1"),  # ours, on the scaffold's first haplotype; -1 if it is not phased
     ]
 )
-_MIXER = 0x2545F4914F6CDD1D
 
 
 def is_unlike(count: int, total: int, usual: float, unusual: float) -> bool:
@@ -67,11 +58,11 @@ class ScaffoldFile:
         catalog = _catalog_of(source, names, inputs)
         file, ours = catalog.files[0], inputs.catalog
         samples = np.array([ours.samples.index(source.samples[n]) for n in file.columns])
-        records = enumerate(itertools.chain.from_iterable(source.lines()))
+        phases = StatedPhases(catalog)
         for name in file.contigs:
             if (contig := match_contig(name, ours.contigs)) and ours.contigs[contig].sites:
                 table = catalog.load(name).table
-                stated = self._read(records, table, file.columns)
+                stated = self._read(phases, name, table.calls)
                 table.calls["sample"] = samples[table.calls["sample"]]
                 self._tickets[contig] = inputs.spool.put(self._match(contig, table, stated))
         self._check(catalog)
@@ -81,33 +72,24 @@ class ScaffoldFile:
         ticket = self._tickets.get(contig)
         return np.empty(0, STATEMENT) if ticket is None else self._inputs.spool.get(ticket)
 
-    def _read(
-        self, records: Iterator[tuple[int, bytes]], table: CallTable, columns: list[int]
-    ) -> Array:
+    def _read(self, phases: StatedPhases, contig: str, calls: Array) -> Array:
         """A STATEMENT for each call, with the alleles numbered as in the scaffold."""
-        calls, stated = table.calls, np.zeros(len(table.calls), STATEMENT)
-        stated["allele"] = -1
         rows = np.flatnonzero((calls["allele_count"] == 2) & (calls["ploidy"] == 2))
         rows = rows[np.argsort(calls["record"][rows], kind="stable")]
-        numbers, samples = calls["record"].tolist(), calls["sample"].tolist()
-        readers = [StatedCalls() for _ in columns]
-        sets: dict[bytes, int] = {}
-        for wanted, group in itertools.groupby(rows.tolist(), numbers.__getitem__):
-            line = next(line for number, line in records if number == wanted)
-            fields = line.split(b"\t", SAMPLES + columns[-1] + 1)
-            for row in group:
-                sample = samples[row]
-                call = readers[sample].read(fields[FORMAT], fields[SAMPLES + columns[sample]])
-                if call and call.phase_set is not None:
-                    number = sets.setdefault(call.phase_set, len(sets))
-                    errors = error_chance(call.pq), error_chance(call.jq)
-                    stated[row] = 0, number, *errors, call.alleles[0] > call.alleles[1]
-                    self._phased += 1
-        return stated
+        stated = phases.of(contig, calls[rows])
+        rows, stated = (one[stated["phase_set"] != UNPHASED] for one in (rows, stated))
+        self._phased += len(rows)
+        _, firsts, sets, _ = np.unique_all(stated["phase_set"])
+        found = np.zeros(len(calls), STATEMENT)
+        found["allele"], found["phase_set"][rows] = -1, firsts[sets]
+        found["allele"][rows] = stated["alleles"][:, 0] > stated["alleles"][:, 1]
+        found["flip"][rows] = stated_errors(stated["pq"])
+        found["switch"][rows] = stated_errors(stated["jq"])
+        return found
 
     def _match(self, contig: str, table: CallTable, stated: Array) -> Array:
         calls = self._inputs.load(contig)
-        ours, theirs = _alts_of(calls.table), _alts_of(table)
+        ours, theirs = (alts_of(one, one.calls["ploidy"] == 2) for one in (calls.table, table))
         _, here, there = np.intersect1d(ours.keys, theirs.keys, return_indices=True)
         rows, others = ours.rows[here], theirs.rows[there]
         self._count(calls.table.calls, table.calls, rows, others)
@@ -166,29 +148,3 @@ def _catalog_of(source: CallSource, names: list[str], inputs: Inputs) -> Catalog
 def _are_sites(calls: ContigCalls, rows: Array) -> Array:
     own = calls.table.calls[rows]
     return (own["allele_count"] == 2) & (own["obstacle"] == NO_OBSTACLE)
-
-
-class _Alts(NamedTuple):
-    """The ALT alleles of a table's diploid calls."""
-
-    keys: Array  # equal for the same edit in the same sample
-    rows: Array  # of the calls
-    ranks: Array  # within the genotype
-
-
-def _alts_of(table: CallTable) -> _Alts:
-    counts = np.where(table.calls["ploidy"] == 2, table.calls["allele_count"], 0).astype(np.int64)
-    rows, ranks = np.repeat(np.arange(len(counts)), counts), ranges(np.zeros_like(counts), counts)
-    alleles = table.alleles[table.calls["alleles"][rows] + ranks]
-    is_alt = (alleles["number"] > 0) & ~alleles["is_star"]
-    rows, ranks, alleles = rows[is_alt], ranks[is_alt], alleles[is_alt]
-    lengths = np.where(alleles["shape"] == Shape.SPELLED, alleles["length"], 0).astype(np.int64)
-    places = ranges(np.zeros_like(lengths), lengths)
-    bases = table.bases[np.repeat(alleles["text"], lengths) + places]
-    keys = np.zeros(len(rows), np.int64)
-    np.add.at(keys, np.repeat(np.arange(len(rows)), lengths), np.power(_MIXER, places) * bases)
-    start = table.calls["position"][rows] + alleles["kept"]
-    sizes = alleles["replaced"], alleles["length"], alleles["shape"]
-    for part in (start, table.calls["sample"][rows], *sizes):
-        keys = keys * _MIXER + part
-    return _Alts(keys, rows, ranks)

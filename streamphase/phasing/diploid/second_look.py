@@ -30,10 +30,10 @@ class _State(NamedTuple):
     prior_if_deep: float = 0.0
 
 
-def _rates(first: float, second: float, blind: int | None = None, rate: float = 0.0) -> Array:
+def _rates(first: float, second: float, biased: int | None = None, rate: float = 0.0) -> Array:
     rates = np.tile([first, second], (3, 1))
-    if blind is not None:
-        rates[blind] = rate
+    if biased is not None:
+        rates[biased] = rate
     return rates
 
 
@@ -43,26 +43,26 @@ def _heterozygous_states() -> Iterator[_State]:
         yield _State(_rates(one, 1 - other), one_prior * other_prior)
     for share, prior in zip(parameters.MOSAIC_SHARES, parameters.MOSAIC_PRIORS, strict=True):
         yield _State(_rates(usual[0][0], share), prior_if_deep=prior)
-    blind_priors = (
-        parameters.BLIND_STRAND_PRIORS / 2,
-        parameters.BLIND_STRAND_PRIORS / 2,
-        parameters.BLIND_UNEXPLAINED_PRIOR,
+    biased_priors = (
+        parameters.BIASED_STRAND_PRIORS / 2,
+        parameters.BIASED_STRAND_PRIORS / 2,
+        parameters.BIASED_UNEXPLAINED_PRIOR,
     )
-    for (rate, prior), blind, shown in itertools.product(
-        usual[:3], range(3), parameters.BLIND_RATES
+    for (rate, prior), biased, shown in itertools.product(
+        usual[:3], range(3), parameters.BIASED_RATES
     ):
-        priors = prior * blind_priors[blind] / len(parameters.BLIND_RATES)
-        yield _State(_rates(rate, 1 - rate, blind, shown), priors)
+        priors = prior * biased_priors[biased] / len(parameters.BIASED_RATES)
+        yield _State(_rates(rate, 1 - rate, biased, shown), priors)
     for (rate, _), blurred in itertools.product(usual[:3], parameters.BLURRED_RATES):
         for rates in (_rates(rate, 1 - blurred), _rates(blurred, 1 - rate)):
             yield _State(
                 rates,
                 prior_if_unsure=parameters.BLURRED_PRIOR / (6 * len(parameters.BLURRED_RATES)),
             )
-    for shown in parameters.BLIND_RATES:
+    for shown in parameters.BIASED_RATES:
         yield _State(
             _rates(shown, shown),
-            prior_if_unsure=parameters.ALL_BLIND_PRIOR / len(parameters.BLIND_RATES),
+            prior_if_unsure=parameters.ALL_BIASED_PRIOR / len(parameters.BIASED_RATES),
         )
 
 
@@ -70,7 +70,7 @@ def _false_states() -> Iterator[_State]:
     false = parameters.FALSE_CALL
     for share, prior in zip(parameters.FALSE_SHARES, parameters.FALSE_SHARE_PRIORS, strict=True):
         yield _State(_rates(share, share), false * prior * (1 - parameters.FALSE_BY_STRAND))
-    pairs = list(itertools.permutations(parameters.BLIND_RATES, 2))
+    pairs = list(itertools.permutations(parameters.BIASED_RATES, 2))
     for forward, reverse in pairs:
         yield _State(
             _rates(forward, forward, 1, reverse), false * parameters.FALSE_BY_STRAND / len(pairs)

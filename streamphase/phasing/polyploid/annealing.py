@@ -1,4 +1,4 @@
-"""A harder search for the stretches of a polyploid block that the first search left restless.
+"""The rounds of the polyploid search, and a harder search for the stretches left restless.
 
 With few reads for each haplotype, and those in pairs, the likelihood has many optima. A stretch is
 melted by strong doubt and cooled again, while the sites around it hold their phase. The result is
@@ -6,17 +6,89 @@ kept if it is more likely. As each stretch is judged alone, luck in one is not l
 """
 
 import itertools
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.blocks.clusters import LEAST_GAIN, Clusters, new_clusters
 from streamphase.blocks.matrix import select_fragments
 from streamphase.blocks.windows import Window, matching_order
 from streamphase.core.types import Array, Block
-from streamphase.phasing.polyploid.lattice import propagate
-from streamphase.phasing.polyploid.rounds import Search, new_search, play, settle
-from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt, count_surplus
-from streamphase.runtime.jit import kernel, lean_step
+from streamphase.phasing.polyploid.lattice import Lattice, new_lattice, propagate
+from streamphase.phasing.polyploid.noise import trust_as_usual
+from streamphase.phasing.polyploid.pileups import new_pileup
+from streamphase.phasing.polyploid.swaps import Graph, new_graph, swap_clusters
+from streamphase.phasing.polyploid.sweeps import (
+    DOSAGE_COST,
+    NO_DOUBT,
+    Bench,
+    Doubt,
+    count_surplus,
+    new_bench,
+    sweep,
+)
+from streamphase.runtime.jit import kernel, lean_step, step
+
+SWEEPS = 4  # in a round, unless one makes no move
+SETTLING_ROUNDS = 8  # at most; two or three are usual
+
+
+class Search(NamedTuple):
+    """The sites from `start` to `stop` are free. Those on either side keep their own phase."""
+
+    lattice: Lattice
+    bench: Bench
+    graph: Graph
+    grown: Clusters
+    start: int
+    stop: int
+
+
+@step
+def new_search(block: Block, haplotypes: Array, start: int, stop: int) -> Search:
+    """It changes `haplotypes` as it goes. No message is sent yet."""
+    lattice, count = new_lattice(block, haplotypes), len(haplotypes)
+    trust_as_usual(lattice, block.kinds, block.genotypes)
+    bench = new_bench(block.genotypes, new_pileup(lattice), np.empty(count, np.bool_))
+    graph = new_graph(lattice)
+    return Search(lattice, bench, graph, new_clusters(count, len(graph.weights)), start, stop)
+
+
+@lean_step
+def play(search: Search, doubt: Doubt) -> bool:
+    """One round. Tells whether any cluster was swapped."""
+    _sweep_back_and_forth(search, doubt)
+    propagate(search.lattice)
+    return swap_clusters(search.lattice, search.graph, search.grown, search.start, search.stop)
+
+
+@lean_step
+def settle(search: Search, may_swap: bool) -> None:
+    """Go to the nearest optimum. `may_swap` is false if the last round has found no swap."""
+    best = -math.inf
+    for _ in range(SETTLING_ROUNDS):
+        if not (_sweep_back_and_forth(search, NO_DOUBT) or may_swap):
+            break
+        likelihood = propagate(search.lattice)
+        may_swap = swap_clusters(
+            search.lattice, search.graph, search.grown, search.start, search.stop
+        )
+        if not may_swap or likelihood < best + LEAST_GAIN:
+            break
+        best = likelihood
+
+
+@lean_step
+def _sweep_back_and_forth(search: Search, doubt: Doubt) -> bool:
+    """Tells whether any site has moved."""
+    lattice, start, stop = search.lattice, search.start, search.stop
+    for number in range(SWEEPS):
+        if not sweep(lattice, search.bench, number % 2, start, stop, DOSAGE_COST, doubt):
+            return number > 0
+    return True
+
 
 # These were chosen on SDhaP's simulations of tetraploids at 20x and of hexaploids at 30x.
 STRETCH_SITES = 300  # each pass moves the cuts between the stretches

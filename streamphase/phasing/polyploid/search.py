@@ -18,9 +18,8 @@ from streamphase.blocks.windows import cut_into_windows, is_long, matching_order
 from streamphase.core.types import Array, Block, Phasing
 from streamphase.options import SolverOptions
 from streamphase.phasing.polyploid import noise
-from streamphase.phasing.polyploid.annealing import anneal
+from streamphase.phasing.polyploid.annealing import anneal, new_search, play, settle
 from streamphase.phasing.polyploid.lattice import EARLIER, LATER, propagate, walk
-from streamphase.phasing.polyploid.rounds import new_search, play, settle
 from streamphase.phasing.polyploid.swaps import swap_clusters
 from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt, sweep
 from streamphase.runtime.bytewise import signed

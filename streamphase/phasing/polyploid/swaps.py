@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.blocks import clusters
+from streamphase.blocks.clusters import Clusters
 from streamphase.core.types import Array
 from streamphase.phasing.polyploid.lattice import EARLIER, LATER, NONE, Lattice, propagate
 from streamphase.runtime.bytewise import unsigned
 from streamphase.runtime.jit import lean_step, step
 from streamphase.runtime.lanes import WIDTH, Lanes, larger, load, spread, store
-from streamphase.solvers import clusters
-from streamphase.solvers.clusters import Clusters
 
 NEGLIGIBLE = 1e-3  # nats. Most fragments are of neither haplotype, and lose less than this.
 _LEAST_RATIO = 1e-7  # of two likelihoods; below it is rounding

@@ -1,16 +1,142 @@
-"""numba's passes, without those for the parts of Python that our kernels do not use."""
+"""numba's passes, without those for the parts of Python that our kernels do not use.
+
+numba also gives each variable a place on the stack, and clears that after its last use. For a tuple
+of arrays that is hundreds of instructions, which a function that counts no references is spared.
+And it would optimise each step by itself, and again in each caller. Here that is done once.
+"""
 
 import contextlib
 import gc
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba import types
-from numba.core import compiler, typed_passes, untyped_passes
+from numba.core import (
+    analysis,
+    codegen,
+    compiler,
+    datamodel,
+    ir,
+    lowering,
+    typed_passes,
+    untyped_passes,
+)
 from numba.core.compiler_machinery import PassManager, register_pass
 
-from streamphase.runtime.compiler.libraries import KernelLibrary, StepLibrary
-from streamphase.runtime.compiler.lowering import LeanLower
+# How names start: that of a function's environment, and that of the function which Python calls.
+_ENVIRONMENT, _ENTRY = "_ZN08NumbaEnv", "_ZN7cpython"
+
+
+class _Library(codegen.JITCodeLibrary):
+    _final_module: Any
+    _linking_libraries: list[Any]
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class StepLibrary(_Library):
+    """It keeps the step's own code as it was generated, and notes what that calls."""
+
+    def finalize(self) -> None:
+        self.own_code = own = self._final_module
+        for function in own.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"  # so that it is dropped once it is inlined
+        # numba still writes to a step's environment, so that much of it must exist.
+        names = (value.name for value in own.global_variables)
+        self._final_module = _with_only(name for name in names if name.startswith(_ENVIRONMENT))
+        self._final_module.triple = own.triple
+        self._finalize_final_module()
+
+    def _get_module_for_linking(self) -> Any:
+        """For other users of numba, with whom we share its compiled `min` and the like."""
+        whole = self.own_code.clone()
+        _link(whole, self._linking_libraries)
+        return whole
+
+
+class KernelLibrary(_Library):
+    """It takes in all the steps that the kernel calls, directly or not."""
+
+    def finalize(self) -> None:
+        _link(self._final_module, self._linking_libraries)
+        self._linking_libraries = []
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Without numba's first round, which would inline the steps before they are simplified."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+    def serialize_using_object_code(self) -> tuple[str, str, tuple[bytes, bytes]]:
+        """No kernel calls another. So it needs no bitcode, which is slow to load, but its name."""
+        names = (function.name for function in self.get_defined_functions())
+        entry = _with_only(name for name in names if name.startswith(_ENTRY))
+        return self.name, "object", (self._get_compiled_object(), entry.as_bitcode())
+
+
+def _link(module: Any, libraries: Iterable[Any]) -> None:
+    """With all that they call, callers first: the linker skips what nothing has asked for yet."""
+    callees_first: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in callees_first:
+            for callee in library._linking_libraries if isinstance(library, StepLibrary) else ():
+                visit(callee)
+            callees_first[library] = None
+
+    for library in libraries:
+        visit(library)
+    for library in reversed(callees_first):
+        is_step = isinstance(library, StepLibrary)
+        module.link_in(library.own_code if is_step else library._get_module_for_linking(), True)
+
+
+def _with_only(names: Iterable[str]) -> Any:
+    """A module that defines some names, and has no code."""
+    return llvm.parse_assembly("\n".join(f'@"{name}" = common global i8* null' for name in names))
+
+
+class LeanLower(lowering.Lower):
+    """A variable that is assigned once, before all its uses, is just the value."""
+
+    def _find_singly_assigned_variable(self) -> None:
+        super()._find_singly_assigned_variable()
+        blocks = self.func_ir.blocks
+        assigned = [
+            (statement.target.name, label)
+            for label, block in blocks.items()
+            for statement in block.find_insts(ir.Assign)
+        ]
+        counts, homes = Counter(name for name, _ in assigned), dict(assigned)
+        names = {name for name, count in counts.items() if count == 1}
+        dominators = analysis.compute_cfg_from_blocks(blocks).dominators()
+        for label, used in analysis.compute_use_defs(blocks).usemap.items():
+            # Blocks are lowered in the order of their labels.
+            earlier = {other for other in dominators.get(label, ()) if other < label}
+            names -= {name for name in used if homes.get(name) not in earlier}
+        self._singly_assigned_vars = names - analysis.must_use_alloca(blocks)
+
+
+class _WholeTuple(datamodel.models.TupleModel):
+    """numba passes a tuple field by field, which for a tuple of arrays is hundreds of arguments."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, _builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
+
+
+@datamodel.register_default(types.NamedTuple)
+def _model_of(manager: Any, tuple_type: Any) -> Any:
+    is_ours = tuple_type.instance_class.__module__.startswith("streamphase.")
+    return (_WholeTuple if is_ours else datamodel.models.TupleModel)(manager, tuple_type)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

@@ -65,16 +65,16 @@ def decode_diploid(calls: Calls, site_count: int, error_rate: float, seed: int) 
     np.random.seed(seed)
     graph = code_graph(calls, site_count)
     best = np.zeros(len(graph.offsets) - 1, np.int8)
-    lowest, idle = len(graph.alleles) + 1, 0
+    lowest, stalled = len(graph.alleles) + 1, 0
     for _ in range(allowed_runs(site_count, len(graph.alleles))):
         beliefs = propagate(graph, np.random.randint(0, len(best)), error_rate)
         bits = np.zeros(len(best), np.int8)
         for node in range(len(bits)):
             bits[node] = beliefs[node] > 0
-        cost, idle = settle_fragments(graph, bits), idle + 1
+        cost, stalled = settle_fragments(graph, bits), stalled + 1
         if cost < lowest:
-            best, lowest, idle = bits, cost, 0
-        if lowest == 0 or idle == PATIENCE:
+            best, lowest, stalled = bits, cost, 0
+        if lowest == 0 or stalled == PATIENCE:
             break
     return best
 

@@ -20,8 +20,7 @@ def solve(block: Block, options: SolverOptions) -> Phasing:
     if block.ploidy == 2:
         bits = decode_diploid(calls, block.site_count, ERROR_RATE, options.seed)
         return phasing_of(block, diploid(bits[: block.site_count]), options)
-    from streamphase.solvers.bp.arrangements import arrangements_of
-    from streamphase.solvers.bp.polyploid import decode_polyploid
+    from streamphase.solvers.bp.polyploid import arrangements_of, decode_polyploid
 
     arrangements = arrangements_of(block.genotypes, options.distrust_genotypes)
     haplotypes = decode_polyploid(calls, block.genotypes, arrangements, ERROR_RATE, options.seed)

@@ -1,17 +1,18 @@
 """Refinement: change one site at a time, or exchange alleles over many, while the MEC falls.
 
-The paper changes single sites only. Here rounds of that alternate with `exchanges`. The MEC is a
-whole number and has wide plateaus, so in those rounds a site also takes changes that cost nothing.
+The paper changes single sites only. Here rounds of that alternate with exchanges of alleles
+between two haplotypes over a cluster of sites, which mend the switches that rounding leaves. The
+MEC has wide plateaus, so in those rounds a site also takes changes that cost nothing.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.blocks.clusters import Clusters, choose_swaps, new_clusters, plant
 from streamphase.core.types import Array
 from streamphase.runtime.jit import lean_step, step
 from streamphase.solvers.mec import Calls, Columns, mismatches
-from streamphase.solvers.sdp.exchanges import exchange, new_links
 
 MAX_PASSES = 20  # the paper's "a few rounds". Nearly every block is done in five.
 MAX_ROUNDS = 60
@@ -50,18 +51,18 @@ def refine(
     )
     links, departure_cost = new_links(calls, len(haplotypes)), DEPARTURE_COST * (ploidy > 2)
     _measure(calls, fit)
-    lowest, idle = _total_cost(fit, departure_cost), 0
+    lowest, stalled = _total_cost(fit, departure_cost), 0
     for _ in range(MAX_ROUNDS):
-        if lowest == 0 or idle == PATIENCE * ploidy:
+        if lowest == 0 or stalled == PATIENCE * ploidy:
             break
         for one in range(ploidy):
             for other in range(one):
                 exchange(calls, fit.haplotypes, fit.distances, one, other, links)
         for _ in range(WANDERING_PASSES):
             _pass_over_sites(columns, fit, distrust, departure_cost, 0.5)
-        cost, idle = _total_cost(fit, departure_cost), idle + 1
+        cost, stalled = _total_cost(fit, departure_cost), stalled + 1
         if cost < lowest:
-            lowest, idle = cost, 0
+            lowest, stalled = cost, 0
             _copy(fit.haplotypes, haplotypes)
     _copy(haplotypes, fit.haplotypes)
     _measure(calls, fit)
@@ -182,3 +183,76 @@ def _site_cost(columns: Columns, fit: Fit, site: int) -> int:
     for entry in range(columns.offsets[site], columns.offsets[site + 1]):
         cost += not fit.nearest[columns.fragments[entry]] & fit.carriers[columns.alleles[entry]]
     return cost
+
+
+class Links(NamedTuple):
+    """Scratch for the graph of one pair of haplotypes."""
+
+    ends: Array
+    """int32 (2, calls): the earlier and the later site."""
+    weights: Array
+    """float32 (calls,)"""
+    grown: Clusters
+
+
+@step
+def new_links(calls: Calls, site_count: int) -> Links:
+    size = len(calls.sites)
+    ends, weights = np.empty((2, size), np.int32), np.empty(size, np.float32)
+    return Links(ends, weights, new_clusters(site_count, size))
+
+
+@lean_step
+def exchange(
+    calls: Calls, haplotypes: Array, distances: Array, one: int, other: int, links: Links
+) -> None:
+    """`distances` is (fragments, ploidy), and is kept up to date."""
+    size = link(calls, haplotypes, distances, one, other, links)
+    plant(links.ends, links.weights, size, links.grown)
+    if not choose_swaps(links.grown, size):
+        return
+    for fragment in range(len(distances)):
+        for call in range(calls.offsets[fragment], calls.offsets[fragment + 1]):
+            if links.grown.is_swapped[calls.sites[call]]:
+                lead = _lead(calls, call, haplotypes, one, other)
+                distances[fragment, one] += lead
+                distances[fragment, other] -= lead
+    for site in range(len(haplotypes)):
+        if links.grown.is_swapped[site]:
+            row = haplotypes[site]
+            row[one], row[other] = row[other], row[one]
+
+
+@lean_step
+def link(
+    calls: Calls, haplotypes: Array, distances: Array, one: int, other: int, links: Links
+) -> int:
+    """Fill in the edges, and give their number. They never promise more than a switch gains.
+
+    A fragment gains from a switch anywhere near the place where it changes sides. Only that place
+    gets the edge, or the gains of neighbouring edges would be taken to add up.
+    """
+    size = 0
+    for fragment in range(len(distances)):
+        mine, theirs, rest = distances[fragment, one], distances[fragment, other], len(haplotypes)
+        for haplotype in range(haplotypes.shape[1]):
+            if haplotype not in (one, other):
+                rest = min(rest, distances[fragment, haplotype])
+        before, previous, last_lead = min(mine, theirs, rest), -1, 0
+        for call in range(calls.offsets[fragment], calls.offsets[fragment + 1]):
+            site = calls.sites[call]
+            if haplotypes[site, one] != haplotypes[site, other]:
+                lead = _lead(calls, call, haplotypes, one, other)
+                growth = min(mine, theirs, rest) - before
+                if previous >= 0 and (growth > 0 or (growth < 0 and lead != last_lead)):
+                    links.ends[0, size], links.ends[1, size] = previous, site
+                    links.weights[size], size = growth, size + 1
+                mine, theirs, previous, last_lead = mine + lead, theirs - lead, site, lead
+    return size
+
+
+@lean_step
+def _lead(calls: Calls, call: int, haplotypes: Array, one: int, other: int) -> int:
+    """1 if the call is the first haplotype's allele alone, and -1 if it is the second's."""
+    site, allele = calls.sites[call], calls.alleles[call]
+    return int(haplotypes[site, one] == allele) - int(haplotypes[site, other] == allele)

@@ -114,8 +114,8 @@ def find_distances(graph: Graph, search: Search) -> bool:
 def find_length_distances(graph: Graph, search: Search, length: int) -> bool:
     """The same for a piece of so many unknown bases, which takes the place of the piece."""
     graph.piece[:length] = ANY_BASE
-    blind = Search(search.edges, search.alleles, length, search.origin, False, search.most, 0)
-    return 0 <= length <= MAX_BASES and find_distances(graph, blind)
+    probe = Search(search.edges, search.alleles, length, search.origin, False, search.most, 0)
+    return 0 <= length <= MAX_BASES and find_distances(graph, probe)
 
 
 @lean_step
