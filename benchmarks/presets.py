@@ -7,6 +7,7 @@ Technology = Literal["hifi", "ont", "illumina"]
 Library = Literal[
     "hifi", "ont", "linked", "hic", "tumour", "amplicon"
 ]  # the order sets their seeds
+LookAlikes = Literal["faint", "divergent"]
 MINIMAP2_PRESETS = {"hifi": "map-hifi", "ont": "map-ont", "illumina": "sr"}
 
 
@@ -35,6 +36,8 @@ class Preset:
     """If it is given, the genome is a hard one, from `benchmarks.people`."""
     is_real: bool = False
     """The person's haplotypes are read from a folder."""
+    look_alikes: LookAlikes | None = None
+    """In place of the usual copies: faint ones, or true haplotypes that look like one."""
 
     @property
     def samples(self) -> list[str]:
@@ -81,6 +84,8 @@ PRESETS = {
     "person-ont": _PERSON_ONT,
     "haplotypes-hifi": replace(_PERSON_HIFI, is_real=True),
     "haplotypes-ont": replace(_PERSON_ONT, is_real=True),
+    "faint-copies": replace(_PERSON_HIFI, megabases=3, depth=30, look_alikes="faint"),
+    "divergent": replace(_PERSON_HIFI, megabases=3, depth=30, look_alikes="divergent"),
     "person-linked": replace(_ILLUMINA, megabases=4, depth=25, library="linked"),
     "person-hic": replace(_ILLUMINA, megabases=8, depth=10, library="hic"),
     "tumour": replace(_HIFI, megabases=4, library="tumour"),

@@ -111,6 +111,8 @@ class Summary(SiteFigures):
     """Where reads from a copy that the reference lacks were set aside."""
     further_evidence: dict[str, EvidenceFigures] = field(default_factory=dict)
     """By the name of its flag, for each kind that was given; and `barcodes`, if any were seen."""
+    misfits: list[str] = field(default_factory=list)
+    """The warnings that a sample's reads are another person's, or have further haplotypes."""
 
     def evidence_lines(self) -> dict[str, str]:
         """What each kind of further evidence has done, by its name."""
@@ -211,6 +213,7 @@ REASONS = {
     "reference_mismatch": "with the wrong REF",
     "too_many_alleles": "with too many alleles",
     "other_copy": "made by reads from another copy",
+    "other_person": "with another person's reads",
     "qc_failed": "failed QC",
     "low_mapq": "under --mapq",
     "no_sequence": "without sequence",

@@ -15,7 +15,7 @@ from numpy.random import Generator
 
 from benchmarks import genome
 from benchmarks.genome import Site, diverge
-from benchmarks.presets import PRESETS
+from benchmarks.presets import PRESETS, LookAlikes
 from streamphase.core.types import Array
 
 C, G, T = 1, 2, 3
@@ -42,6 +42,8 @@ ISLANDS, MOSAIC_PATCHES = Scatter(50_000, 1000, 0.4), Scatter(10_000, 500, 0.6)
 ALLELIC_PATCHES = Scatter(40_000, 600, 0.7)
 EVENT_SHARES = {"DEL": 0.42, "INS": 0.42, "DUP": 0.08, "INV": 0.08}
 COPY_DIVERGENCES = 0.002, 0.012
+# A faint copy also differs at the person's homozygous ALTs, which are about as many.
+LOOK_ALIKES, FAINT_DIVERGENCE = Scatter(150_000, 30_000, 0.5), 0.0005
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +88,17 @@ class Chromosome:
     repeats: list[Repeat] = field(default_factory=list)
     haplotypes: list[Haplotype] = field(default_factory=list)
     copies: list[Copy] = field(default_factory=list)
+    divergent: list[Span] = field(default_factory=list)  # the second haplotype has most reads here
 
 
-def make_person(seed: int, megabases: float) -> list[Chromosome]:
+def make_person(
+    seed: int, megabases: float, look_alikes: LookAlikes | None = None
+) -> list[Chromosome]:
     random = np.random.default_rng(seed)
-    return [_chromosome(random, f"chr{number}", int(megabases * 1e6) // 2) for number in (1, 2)]
+    return [
+        _chromosome(random, f"chr{number}", int(megabases * 1e6) // 2, look_alikes)
+        for number in (1, 2)
+    ]
 
 
 def read_person(folder: Path, seed: int) -> list[Chromosome]:
@@ -124,7 +132,9 @@ def read_person(folder: Path, seed: int) -> list[Chromosome]:
     return person
 
 
-def _chromosome(random: Generator, name: str, size: int) -> Chromosome:
+def _chromosome(
+    random: Generator, name: str, size: int, look_alikes: LookAlikes | None
+) -> Chromosome:
     reference = genome.repetitive_sequence(random, size)
     tandems = genome.add_tandems(random, reference)
     units = _deplete_cpgs(random, reference, tandems)
@@ -140,6 +150,8 @@ def _chromosome(random: Generator, name: str, size: int) -> Chromosome:
     truth[inside] = truth[inside].max(axis=1, keepdims=True)
     events = _events(random, size, is_taken, is_homozygous)
     chromosome = Chromosome(name, reference, sites, truth, list(long_repeats), events)
+    if look_alikes == "divergent":
+        _add_divergent(random, chromosome, is_taken)
 
     alleles = {}
     for (start, end), parts in long_repeats.items():
@@ -157,7 +169,10 @@ def _chromosome(random: Generator, name: str, size: int) -> Chromosome:
     )
     _add_haplotypes(chromosome, alleles, loci, _methylation(random, size), units)
     _drop_deleted_heterozygotes(chromosome)
-    _add_copies(random, chromosome)
+    if look_alikes == "faint":
+        _add_faint_copies(random, chromosome)
+    elif not look_alikes:
+        _add_copies(random, chromosome)
     return chromosome
 
 
@@ -328,3 +343,29 @@ def _add_copies(random: Generator, chromosome: Chromosome) -> None:
         origins = np.clip(np.arange(start - FOREIGN_FLANK, end + FOREIGN_FLANK), start, end)
         haplotype = Haplotype(bases, origins, like.methylation, like.units)
         chromosome.copies += [Copy(start, end, haplotype)] * random.integers(1, 3)
+
+
+def _add_faint_copies(random: Generator, chromosome: Chromosome) -> None:
+    """They have no foreign flanks, so their reads are not clipped."""
+    like, size = chromosome.haplotypes[0], len(chromosome.reference)
+    for start, end in _apart(_stretches(random, size, LOOK_ALIKES), np.zeros(size, bool), 2000):
+        bases = diverge(random, chromosome.reference[start:end], FAINT_DIVERGENCE).astype(np.uint8)
+        haplotype = Haplotype(bases, np.arange(start, end), like.methylation, like.units)
+        chromosome.copies.append(Copy(start, end, haplotype))
+
+
+def _add_divergent(random: Generator, chromosome: Chromosome, is_taken: Array) -> None:
+    """Stretches in which the second haplotype has as many SNVs of its own as a copy would."""
+    reference, is_free = chromosome.reference, ~is_taken
+    for site in chromosome.sites:
+        is_free[site.position - 2 : site.position + len(site.alleles[0]) + 2] = False
+    chromosome.divergent = _stretches(random, len(reference), LOOK_ALIKES)
+    rates = np.zeros(len(reference))
+    for start, end in chromosome.divergent:
+        rates[start:end] = random.uniform(*COPY_DIVERGENCES)
+    added = np.flatnonzero(is_free & (random.random(len(rates)) < rates)).tolist()
+    pairs = ([reference[[at]], (reference[[at]] + random.integers(1, 4)) % 4] for at in added)
+    sites = chromosome.sites + list(map(Site, added, pairs))
+    order = np.argsort([site.position for site in sites])
+    chromosome.sites = [sites[number] for number in order]
+    chromosome.truth = np.vstack([chromosome.truth, np.tile([0, 1], (len(added), 1))])[order]

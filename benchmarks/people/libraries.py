@@ -133,6 +133,11 @@ def _long_reads(instrument: Instrument, person: list[Chromosome], is_tumour: boo
         haplotypes, third = one.chromosome.haplotypes, 3 * one.start // len(one.haplotype.bases)
         if is_tumour and one.haplotype is haplotypes[1] and random.random() > TUMOUR_SHARES[third]:
             continue
+        place = one.haplotype.origins[
+            min(one.start + one.length // 2, len(one.haplotype.bases) - 1)
+        ]
+        if any(a <= place < b for a, b in one.chromosome.divergent) and random.random() < 0.5:
+            one = one._replace(haplotype=haplotypes[1])
         pieces = [instrument.piece(one.haplotype, one.start, one.length)]
         if random.random() < preset.chimeras:
             if random.random() < sequencer.NEARBY_CHIMERAS:

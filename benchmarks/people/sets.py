@@ -17,7 +17,10 @@ _GROUP = r"-R '@RG\tID:sample\tSM:sample'"
 
 def write_person(folder: Path, preset: Preset, seed: int, haplotypes: Path | None) -> None:
     """With `haplotypes` the person is a real one, and the calls are the true genotypes."""
-    person = read_person(haplotypes, seed) if haplotypes else make_person(seed, preset.megabases)
+    if haplotypes:
+        person = read_person(haplotypes, seed)
+    else:
+        person = make_person(seed, preset.megabases, preset.look_alikes)
     random = np.random.default_rng([seed, get_args(Library).index(preset.library)])
     write_reference(folder / "ref.fa", {one.name: one.reference for one in person})
     with open(folder / "reads.fq", "wb") as fastq:

@@ -144,7 +144,7 @@ def _compare(trend: Row, site: Row, new_fragments: int, ploidy: int) -> None:
     site["excess"] = min(excess, trend["crowding"])
     rest = min(max(site["usual_depth"], depth / 3), depth * ploidy / (ploidy + 1))
     excess += new_fragments / depth * extra_copy_odds(site, depth, rest)
-    crowding = CROWDING_WEIGHT * (math.log(CROWDING) - (CROWDING - 1) * gap / site["usual_spacing"])
+    crowding = crowding_odds(gap / site["usual_spacing"])
     trend["excess"] = min(max(excess, 0.0), MOST_EXCESS)
     trend["crowding"] = min(max(trend["crowding"] + crowding, 0.0), MOST_EXCESS)
 
@@ -164,6 +164,12 @@ def _sample(trend: Row, log_depth: float) -> None:
         ascending[place], place = ascending[place + 1], place + 1
     latest[turn] = ascending[place] = log_depth
     trend["samples"], trend["sampled_at"] = trend["samples"] + 1, trend["position"]
+
+
+@lean_step
+def crowding_odds(gap: float) -> float:
+    """The log-odds of an extra copy, by one gap between calls, in usual spacings."""
+    return CROWDING_WEIGHT * (math.log(CROWDING) - (CROWDING - 1) * gap)
 
 
 @lean_step

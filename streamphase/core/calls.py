@@ -24,6 +24,7 @@ PART_OF_A_DELETION = 10  # a small deletion this long, within a large one, may s
 POSITION_BITS = 40
 TIE_BITS, FILE_BITS, ORDER_BITS = 16, 6, 24
 NO_OBSTACLE = 0
+QUALITY_BANDS = 16
 
 
 class Shape(IntEnum):
@@ -58,6 +59,7 @@ CALL = np.dtype(
         ("ploidy", "u1"),
         ("allele_count", "u1"),  # distinct alleles, so 1 for a homozygote
         ("kind", "u1"),  # a `Kind`
+        ("quality", "u1"),  # the lower of QUAL and GQ, in bands that widen; the last is for none
         ("filtered", "?"),  # FILTER is not PASS
         ("obstacle", "u1"),  # NO_OBSTACLE, or the `Outcome` that it has whatever the reads say
     ],

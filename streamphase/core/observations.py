@@ -31,12 +31,12 @@ class Observations(NamedTuple):
     sites: Array
     scores: Array
     breaks: Array
-    marks: Array  # uint8: `Mark` bits
+    marks: Array  # int16: `Mark` bits
 
     @classmethod
     def none(cls, alleles: int) -> "Observations":
         scores = np.empty((0, alleles), np.float32)
-        sites, breaks, marks = (np.empty(0, kind) for kind in (np.int32, np.float32, np.uint8))
+        sites, breaks, marks = (np.empty(0, kind) for kind in (np.int32, np.float32, np.int16))
         return cls(np.zeros(1, np.int64), sites, scores, breaks, marks)
 
     @classmethod

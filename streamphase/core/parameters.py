@@ -4,6 +4,8 @@
 are not here: they are learnt from each run's reads, starting from `evidence.error_model.PRESETS`.
 """
 
+from pathlib import Path
+
 import numpy as np
 
 # Breaks: the chance that a molecule changes haplotype between two observations, as a chimera does.
@@ -18,16 +20,16 @@ BREAK_PER_BASE, MOST_BREAK = 2e-6, 0.05
 BREAK_AT_JUMP = 0.33
 
 # Sites. A site's reads show the wrong allele at one of these rates, beyond their sequencing errors.
-# The priors have a row for SNVs and one for indels. They are starting values, set by reasoning and
-# checked by the calibration of PQ on simulations; each block refits them to its own sites.
-MISREAD_RATES = np.array([0.0005, 0.03, 0.12, 0.3])
+# The search knows the first four, with these priors for SNVs and for indels. They are cautious, set
+# by reasoning, and each block refits them to its own sites.
+MISREAD_RATES = np.array([0.0005, 0.03, 0.12, 0.3, 0.6])
 MISREAD_PRIORS = np.array([[0.93, 0.058, 0.01, 0.002], [0.72, 0.18, 0.07, 0.03]])
 POLYPLOID_MISREAD_RATES = np.array([0.001, 0.03, 0.1, 0.25])
 POLYPLOID_MISREAD_PRIORS = np.array([[0.92, 0.065, 0.012, 0.003], [0.7, 0.19, 0.08, 0.03]])
 # A call is no heterozygote with the first chance, and has the wrong dosage with the second.
 FALSE_CALL, WRONG_DOSAGE = 0.01, 0.02
 # The share of reads that show ALT at a false call. Callers mostly err at sites with few such reads.
-FALSE_SHARES = np.array([0.02, 0.12, 0.22, 0.35, 0.5, 0.68, 0.84, 0.98])
+FALSE_SHARES = np.array([0.01, 0.12, 0.22, 0.35, 0.5, 0.68, 0.84, 0.99])
 FALSE_SHARE_PRIORS = np.array([0.1, 0.2, 0.2, 0.15, 0.1, 0.09, 0.09, 0.07])
 POLYPLOID_FALSE_SHARES = np.array([0.02, 0.12, 0.22, 0.35, 0.5, 0.68, 0.84, 0.97])
 PRIOR_SITES = 100.0  # the priors weigh as much as so many of a block's own sites
@@ -49,8 +51,8 @@ FAMILY_SNV_ERROR, FAMILY_INDEL_ERROR = 0.005, 0.03
 # an allele, or it is de novo. A false call nearly always conflicts. Set by reasoning.
 TRUE_CALL_CONFLICTS = 3e-4
 
-# Tagging. The chance that a site says nothing of a read, whatever its PQ: the call is false, or the
-# molecule was changed before it was read. Set by reasoning, so that no site outvotes several.
+# Assigning reads. The chance that a site says nothing of a read, whatever its PQ: the call is
+# false, or the molecule was changed before it was read. Set by reasoning.
 UNINFORMATIVE_SITE = 0.002
 # At a call that another copy has caused: the chance that a read of that copy lacks its allele, as
 # one of several copies may, and that another read has it. Set by reasoning.
@@ -63,40 +65,58 @@ UNIT_SLIP_SHARE = 0.4
 # longer ones, and count for so many nats at most there. Seen in HG002's nanopore reads.
 UNREADABLE_SLIPS, UNREADABLE_EVIDENCE = 0.01, 1.0
 
-# A second look at diploid sites. Pairs of priors are for SNVs and for indels. All are set by
-# reasoning, and checked by the calibration of PQ on real nanopore reads and on simulations.
-# A mosaic or somatic ALT is on one of these shares of its own haplotype's reads, with these priors.
-MOSAIC_SHARES, MOSAIC_PRIORS = np.array([0.1, 0.2, 0.35, 0.5]), np.array([20, 30, 8, 4]) / 10_000
-MOSAIC_DEPTH = 80  # they take depth to call, so below this the priors fall with its square
-# Some reads may be *biased*: they show the second allele at one of these rates on both haplotypes.
-# That is so of one strand with these priors, and of the reads that fit no allele with the last.
-BIASED_RATES, BIASED_STRAND_PRIORS = np.array([0.03, 0.5, 0.97]), np.array([0.001, 0.01])
-BIASED_UNEXPLAINED_PRIOR = 0.1
-FALSE_BY_STRAND = 0.2  # the share of false calls that come from one strand's errors
-# Where the scores barely tell the alleles apart, a bias that all reads share is to be expected. It
-# makes one haplotype look like the other at one of these rates, or else makes all reads biased. The
-# priors are for a site with no sure observation, and shrink with the share that are sure.
-BLURRED_RATES, BLURRED_PRIOR, ALL_BIASED_PRIOR = np.array([0.5, 0.7, 0.85]), 0.3, 0.03
+# The states of a diploid site, in `phasing.states`. All but the priors are grids, set by reasoning.
+# Reads that say nothing show the second allele at one of these rates, on both haplotypes.
+BIASED_RATES = np.array([0.03, 0.5, 0.97])
+# A subclone has one of these shares of its haplotype's reads. Below the depth that it takes to call
+# one, its prior falls with the square of the depth.
+SUBCLONE_SHARES, SUBCLONE_DEPTH = np.array([0.1, 0.17, 0.26, 0.38, 0.55]), 80
+# Lengths, in steps between the two alleles, count up to so many mean deviations. The prior adds a
+# read of this square, and no haplotype's reads vary by less than the last.
+LENGTH_REACH, LENGTH_SQUARES, LEAST_LENGTH_VARIANCE = 1.5, 1.5, 0.15
+# Slips shift both haplotypes' lengths by about so many of their own standard deviations. The second
+# is the variance of that shift where nothing slips.
+SLIP_SHIFT, LEAST_SHIFT_VARIANCE = 3.0, 0.05
+RELATIVE_TRUST = 0.97
+# How often the neighbours in a cluster turn such a state round. It lies between the counts on
+# HG002's haplotypes and on his real nanopore reads.
+MISLED = 0.06
+# A site's class is its kind, and how many of these bars its scores' mean chance of error is over.
+DOUBTFUL_SCORES = 0.02, 0.12
+# A row for each class, and a column for each family. See `benchmarks.fit_priors`.
+STATE_PRIORS = np.loadtxt(Path(__file__).with_name("state_priors.txt"))
 
-# Other copies. All are log-odds unless they say otherwise. They were set by reasoning, and checked
-# on simulated people at 10x and 20x, and on real reads of HG002, a hybrid mouse and a kiwifruit.
-COPY_PRIOR = -10.0  # for a group of sites
-MOST_BY_DEPTH, MOST_BY_DENSITY, MOST_BY_SPLITS = 6.0, 4.5, 8.0
-BY_POLYPLOID_ALLELES = 2.0  # for the side of a group that has the ALTs
-COPY_SHOWS_ENDS = 0.6  # the chance that a copy's reads are clipped, and that they are confined
-CONFINED_REACH = 0.03  # the share of a confined copy's reads that still reach a site beyond it
-# Aligners also clip the short reads of a true haplotype where it is very divergent. So the limit on
-# this evidence starts low, and rises by one for so many bases of a group, to the highest.
-FIRST_BY_ENDS, BASES_PER_ODDS, MOST_BY_ENDS = 4.0, 500, 12.0
-# A group is as likely a copy as a haplotype if its sites are so many bases apart, or this share of
-# the sample's usual spacing if that is less, as in a hybrid.
-COPY_SPACING, COPY_SPACING_SHARE = 600, 0.6
-# Sites that split a group's other side. Errors make so many, and one more in so many bases. Beside
-# a copy there is one in so many bases, unless the sample is homozygous there, with this chance.
-STRAY_SPLITS, STRAY_SPLIT_SPACING, SPLIT_SPACING, HOMOZYGOUS = 0.05, 25_000, 3000, 0.1
-# The chance that a copy, and that a subclone, goes with another haplotype at such a site than at
-# the one before; and the odds of a subclone against a plain haplotype.
-COPY_CHANGES, SUBCLONE_CHANGES, SUBCLONE_ODDS = 0.4, 0.05, -3.0
+# Sources. All were set by reasoning, and checked on simulated people at 8x to 30x, and on real
+# reads of HG002, a hybrid mouse and a kiwifruit.
+SOURCE_TRUST = np.array([0.96, 0.8])  # scales the biases at SNVs and at indels
+NOISE_SITE = 0.02  # the chance that a site follows no source
+SHARE_READS = 4.0  # even shares weigh as much as so many reads
+BESIDE_A_COPY = 0.15, 0.45  # how often a site is a true one with ALT on the copy, and with REF
+CONFINED_REACH = 0.02  # the share of a copy's reads that still reach a site beyond it
+# Log-odds: that a copy starts at a site, and the most that depth and clipping can say for one.
+COPY_PRIOR, MOST_BY_DEPTH, MOST_BY_CLIPS, CLIPS_BY_CHANCE = -10.0, 6.0, 8.0, 1.5
+# A copy adds calls, so it loses where they are no denser than usual. Where they are, a divergent
+# haplotype is the only rival, and the copy gains up to this.
+MOST_BY_CROWDING = 8.0
+# The log-odds of a subclone against a copy, what each allele of its own adds to them, and the
+# chance that it lacks its haplotype's allele.
+SUBCLONE_ODDS, PER_MUTATION, SUBCLONE_STRAYS = 2.0, -0.25, 0.03
+RIVALS_ODDS = -1.0  # the most for two subclones of one haplotype, against a copy
+# The log-odds that two equal sources are one haplotype, and what each difference adds.
+KINSHIP_ODDS, KINSHIP_PER_PLACE = 5.0, -2.0
+
+# Whether the reads fit the sample. Set by reasoning, and checked on real reads. A read is judged if
+# it links so many sure SNVs. It is a stray if it changes haplotype more often than one wrong base
+# makes it, and at this share of its links.
+SURE_SITE, LEAST_LINKS, LEAST_CHANGES, STRAY_CHANGES = 40, 9, 3, 0.25
+STRAYS_SEEN = 0.8  # the share of an unrelated haplotype's reads that are taken for strays
+# Among the SNVs that the reads show to be either heterozygous or homozygous one way: the share with
+# no ALT, with only ALT, and again with no ALT where that is the only sign. The first are those of a
+# poor call set. An unrelated person has about 0.5 and 0.3, and a parent 0.4 and 0.25.
+OWN_SHARES, STRANGER_SHARES = (0.08, 0.04, 0.35), (0.35, 0.22, 0.85)
+STRANGER_BAR = 6.0  # nats
+# The usual rate of false calls weighs as much as so many of them, and no band has more than this.
+CALLER_PRIOR_CALLS, MOST_FALSE_CALLS = 1.0, 0.8
 
 # Large sites, by edit distance. All were set by reasoning, and checked read by read against the
 # true haplotypes: of simulated people, and of HG002 with simulated and with real reads.

@@ -34,6 +34,11 @@ class Mark(IntEnum):
     CLIPPED = 2  # a long end of the read is not aligned here
     UNEXPLAINED = 4  # it fits no allele well, so it holds something that was not called
     IN_CLUSTER = 8  # it was scored together with the other records of a repeat or a cluster
+    MEASURED = 16  # the read spans the site's repeat, and the upper byte has its length there
+
+
+# That length is signed. It is 0 for the site's first allele, and this much for its second.
+ALLELE_STEP = 8
 
 
 # What is known of a site besides its observations.
@@ -51,6 +56,28 @@ SITE = np.dtype(
     align=True,
 )
 NO_ALLELE = -1
+
+# What the reads have shown of a site besides its phase. Zeros say nothing.
+FINDING = np.dtype(
+    [
+        ("false_prior", "f4"),  # the chance of a false call before its reads were seen
+        ("extra_share", "f4"),  # of its reads: those of an extra source, which were set aside
+        ("subclone", "i4"),  # if it is subclonal: 1 + the bases back to its subclone's first site
+        ("reads", "u2"),  # those that start here and show enough sites to be judged,
+        ("strays", "u2"),  # and those of them that fit neither haplotype
+        ("zygosity", "u1"),  # a `Zygosity`
+    ],
+    align=True,
+)
+
+
+class Zygosity(IntEnum):
+    """What the reads of both haplotypes show at an SNV."""
+
+    UNCLEAR = 0
+    HETEROZYGOUS = 1
+    FIRST_ALLELE = 2
+    SECOND_ALLELE = 3
 
 
 class Block(NamedTuple):
@@ -107,7 +134,7 @@ class Matrix(NamedTuple):
     sites: Array | None = None
     """SITE (sites,). Only a matrix that comes straight from alignments has this and the next."""
     marks: Array | None = None
-    """uint8 (observations,): `Mark` bits."""
+    """int16 (observations,): `Mark` bits."""
 
 
 class Phasing(NamedTuple):
@@ -138,6 +165,7 @@ class Outcome(IntEnum):
     REFERENCE_MISMATCH = 10
     TOO_MANY_ALLELES = 11  # its GT has more than MAX_PLOIDY
     OTHER_COPY = 12  # one of its alleles is shown only by reads from another copy of the region
+    OTHER_PERSON = 13  # the reads contradict the genotypes as another person's would
 
 
 class ScoredPhase(NamedTuple):
@@ -157,6 +185,8 @@ class ScoredPhase(NamedTuple):
     """int8 (sites,): the other copy's allele where the outcome is OTHER_COPY, else NO_ALLELE."""
     false_chances: Array
     """float32 (sites,): the chance that the call is no heterozygote. It is 0 if not worked out."""
+    findings: Array
+    """FINDING (sites,)"""
 
     @classmethod
     def unphased(cls, genotypes: Array) -> "ScoredPhase":
@@ -169,6 +199,7 @@ class ScoredPhase(NamedTuple):
             outcomes=np.full(count, Outcome.UNLINKED, np.uint8),
             other_alleles=np.full(count, NO_ALLELE, np.int8),
             false_chances=np.zeros(count, np.float32),
+            findings=np.zeros(count, FINDING),
         )
 
     def part(self, sites: Array) -> "ScoredPhase":
@@ -187,14 +218,18 @@ class ScoredPhase(NamedTuple):
         """The same phase, after `shift` has been added to the number of every site."""
         return self._replace(phase_sets=shift_labels(self.phase_sets, shift))
 
-    def without(self, sites: Sequence[int], outcome: Outcome) -> "ScoredPhase":
+    def without(self, sites: Sequence[int] | Array, outcome: Outcome) -> "ScoredPhase":
         """This phase with some sites taken out of their phase sets, for the given reason."""
         labels, outcomes, jq = self.phase_sets.copy(), self.outcomes.copy(), self.jq.copy()
-        for site in sorted(sites):
-            later = np.flatnonzero(labels[site + 1 :] == labels[site])
-            if len(later) and self.phase_sets[site] != site:  # the join passes to the next site
-                jq[site + 1 + later[0]] = min(jq[site], jq[site + 1 + later[0]])
-            labels[site], outcomes[site] = -1, outcome
+        is_gone = np.zeros(len(labels), np.bool_)
+        is_gone[np.asarray(sites, np.intp)] = True
+        # The joins of those that go pass to the next site of their set.
+        order = np.argsort(labels, kind="stable")
+        is_passed_on = is_gone[order][:-1] & (np.diff(labels[order]) == 0)
+        starts = np.flatnonzero(np.append(True, ~is_passed_on))[: len(labels)]
+        ends = order[np.append(starts[1:], len(labels))[: len(starts)] - 1]
+        jq[ends] = np.minimum.reduceat(jq[order], starts)
+        labels[is_gone], outcomes[is_gone] = -1, outcome
         _, first, inverse, sizes = np.unique(
             labels, return_index=True, return_inverse=True, return_counts=True
         )

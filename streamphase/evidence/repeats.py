@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from streamphase.core import parameters
 from streamphase.core.calls import CallTable
-from streamphase.core.types import Array, Row
-from streamphase.evidence import aligned
+from streamphase.core.types import ALLELE_STEP, Array, Kind, Mark, Row
+from streamphase.evidence import aligned, windows
 from streamphase.evidence.aligned import Read, Sequence, reference_base
 from streamphase.evidence.error_model import DELETION, INSERTION, LONGEST_RUN, ErrorModel
 from streamphase.runtime.bytewise import signed
@@ -16,6 +18,11 @@ from streamphase.runtime.jit import lean_step
 MISMATCH, DROP, FARTHEST = 2, 14, 1500
 LONGEST_UNIT = 6  # bases; reads rarely slip by more
 UNREADABLE_RUN = 3 * LONGEST_RUN // 2
+# A repeat is measured if its gap can slide by so many bases, with this margin on each side.
+LEAST_SLIDE, MARGIN = 5, 2
+
+# Where reads are measured at a site. `step` is 0 if they are not, and `end` until that is known.
+RULER = np.dtype([("start", "i8"), ("end", "i8"), ("zero", "i8"), ("step", "i8")])
 
 
 @lean_step
@@ -70,6 +77,40 @@ def _slide(gap: Array, reference: Sequence, position: int, step: int) -> int:
 def _base_or_none(reference: Sequence, position: int) -> int:
     is_known = 0 <= position - reference.origin < len(reference.codes)
     return reference_base(reference, position) if is_known else 0
+
+
+@lean_step
+def lay_ruler(table: CallTable, index: int, reference: Sequence, ruler: Row) -> None:
+    """For an indel of two alleles in a repeat, if no other heterozygote changes its length."""
+    call, changes = table.calls[index], 0
+    start, end = call["position"], call["position"] + call["length"]
+    for row in range(call["alleles"], call["alleles"] + call["allele_count"]):
+        allele = table.alleles[row]
+        change = signed(allele["length"] - allele["replaced"])
+        ruler["zero"], ruler["step"], changes = changes, change - changes, change
+        if change:
+            left, right = slide_allele(table, call, allele, reference)
+            start, end = min(start, left), max(end, right)
+    ruler["start"], ruler["end"] = start - MARGIN, end + MARGIN
+    is_measured = call["allele_count"] == 2 and end - start - call["length"] >= LEAST_SLIDE
+    first, last = windows.neighbourhood(table.calls, index)
+    for number in range(first, last):
+        other = table.calls[number]
+        if number != index and other["kind"] != Kind.SNV and other["allele_count"] > 1:
+            is_measured &= not start - MARGIN - other["length"] <= other["position"] <= end + MARGIN
+    ruler["step"] *= is_measured and end - start <= windows.REACH
+
+
+@lean_step
+def measure(read: Read, segment: int, ruler: Row) -> int:
+    """The `Mark` bits for the read's length there, or 0. `segment` is the one at the site."""
+    left = windows.left_edge(read, segment, ruler["start"])
+    right = windows.right_edge(read, segment, ruler["end"])
+    if left.is_open or right.is_open:
+        return 0
+    change = right.query - left.query - (right.position - left.position)
+    length = round(ALLELE_STEP * (change - ruler["zero"]) / ruler["step"])
+    return min(max(length, -128), 127) * 256 + Mark.MEASURED.value
 
 
 @lean_step

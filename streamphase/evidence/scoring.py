@@ -107,7 +107,7 @@ def _make_room(shifts: Array, size: int, alleles: int) -> tuple[Observations, Sl
     return found, Slots(
         shifts=shifts,
         scores=found.scores,
-        marks=np.zeros(size, np.uint8),
+        marks=np.zeros(size, np.int16),
         jumps=np.full(size, UNSEEN, np.int32),
         is_wrong_ref=np.zeros(size, np.bool_),
     )

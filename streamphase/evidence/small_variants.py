@@ -3,10 +3,12 @@
 The sites of repeats and dense clusters go to `clusters` first.
 """
 
+import numpy as np
+
 from streamphase.core.calls import CallTable
 from streamphase.core.spellings import is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
-from streamphase.evidence import aligned, clusters, realignment, windows
+from streamphase.evidence import aligned, clusters, realignment, repeats, windows
 from streamphase.evidence.aligned import Read, Sequence
 from streamphase.evidence.batch import UNSEEN, Batch, Slots, normalise
 from streamphase.evidence.realignment import Workspace
@@ -20,11 +22,16 @@ GUESSED_INDEL_WEIGHT = 0.6  # without a reference, the read's own errors distort
 
 def score(batch: Batch, kinds: Array, slots: Slots) -> None:
     clusters.score(batch, slots)
-    _score(batch, kinds, realignment.new_workspace(), slots)
+    first = int(batch.first_sites.min(initial=len(batch.site_calls)))
+    rulers = np.zeros(batch.last_sites.max(initial=first) - first, repeats.RULER)
+    _score(batch, kinds, realignment.new_workspace(), rulers, first, slots)
 
 
 @lean_kernel
-def _score(batch: Batch, kinds: Array, space: Workspace, slots: Slots) -> None:
+def _score(
+    batch: Batch, kinds: Array, space: Workspace, rulers: Array, first: int, slots: Slots
+) -> None:
+    """`rulers` are those of the sites from `first` on."""
     for row in range(len(batch.alignments)):
         count, segment = aligned.find_segments(batch.data, batch.alignments[row], batch.segments), 0
         read = Read(batch.data, batch.alignments[row], batch.segments, count)
@@ -39,14 +46,19 @@ def _score(batch: Batch, kinds: Array, space: Workspace, slots: Slots) -> None:
                 batch.reference, call, batch.table.bases
             ):
                 slots.is_wrong_ref[slot], slots.jumps[slot] = True, UNSEEN
-            if slots.is_wrong_ref[slot] or slots.marks[slot] & Mark.IN_CLUSTER.value:
-                continue
             segment = aligned.segment_at(read, segment, call["position"])
-            if _in_intron(read, segment, call["position"]):
+            if slots.is_wrong_ref[slot] or _in_intron(read, segment, call["position"]):
                 continue
-            marks = _observe(read, segment, index, batch, space, slots.scores[slot])
-            if marks != UNSEEN:
-                slots.jumps[slot], slots.marks[slot] = read.segments[segment]["jumps"], marks
+            if not slots.marks[slot] & Mark.IN_CLUSTER.value:
+                marks = _observe(read, segment, index, batch, space, slots.scores[slot])
+                if marks != UNSEEN:
+                    slots.jumps[slot], slots.marks[slot] = read.segments[segment]["jumps"], marks
+            if call["kind"] == Kind.INDEL and batch.has_reference and slots.jumps[slot] != UNSEEN:
+                ruler = rulers[site - first]
+                if not ruler["end"]:
+                    repeats.lay_ruler(batch.table, index, batch.reference, ruler)
+                if ruler["step"]:
+                    slots.marks[slot] |= repeats.measure(read, segment, ruler)
 
 
 @lean_step

@@ -162,6 +162,7 @@ class Cohort:
             stated["phase_set"],
             stated["phase_set"] == sites["position"],
         )
+        sites["subclone"] = stated["subclone"]
         for key in ("pq", "jq"):  # without JQ, a PQ does not tell how sure a pair is
             sites[key] = stated[key] if has_joins else math.nan
         if person.parents != [None, None]:

@@ -5,6 +5,7 @@ from typing import Literal
 
 Phase = Literal["cis", "trans", "unknown"]
 Parent = Literal["father", "mother"]
+Reason = Literal["unphased", "different_sets", "different_subclones"]
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -28,6 +29,8 @@ class Pair:
     parent1: Parent | None
     """Who passed on the haplotype with the first variant, where a pedigree tells."""
     parent2: Parent | None
+    reason: Reason | None = None
+    """Why `phase` is unknown."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -157,6 +157,7 @@ def _pairs(
             quality=answer.quality,
             parent1=parent1,
             parent2=parent2,
+            reason=answer.reason,
         )
 
 

@@ -11,7 +11,7 @@ from streamphase.core.types import MAX_QUALITY, Array
 from streamphase.formats.variants.listed import Variant
 from streamphase.formats.variants.phased import UNNAMED, UNPHASED
 from streamphase.formats.variants.provenance import may_span_files
-from streamphase.pairing.results import Parent, Phase
+from streamphase.pairing.results import Parent, Phase, Reason
 
 SURE_OF_PARENT = 0.9  # a lean; the other parent then has a chance of 1 in 20
 _LEAST_HOLD = 1e-9  # in place of the 0 of a coin toss, which has no logarithm
@@ -25,6 +25,7 @@ SITE = np.dtype(
         ("opens", "?"),  # its POS is its PS, as at the first site of a set
         ("pq", "f8"),  # this and the next are NaN where they are not stated
         ("jq", "f8"),
+        ("subclone", "i8"),
         ("vote", "i1"),  # as in `parents`
     ]
 )
@@ -43,6 +44,7 @@ class Carried(NamedTuple):
 class Answer(NamedTuple):
     phase: Phase
     quality: int | None
+    reason: Reason | None = None
 
 
 class Extent(NamedTuple):
@@ -81,12 +83,20 @@ class PhaseSets:
     def answer(self, one: Carried, other: Carried) -> Answer:
         sites = one.site, other.site
         is_one_call = one.site == other.site and one.copies and other.copies
-        if not is_one_call and not UNPHASED != self._labels[one.site] == self._labels[other.site]:
-            return Answer("unknown", None)
+        if not is_one_call and (reason := self._why_unknown(one, other)):
+            return Answer("unknown", None, reason)
         hold = self._flips[one.site] * self._flips[other.site] * self._across(*sites)
         if is_one_call:  # two alleles of one genotype need no phase
             hold = math.nan if math.isnan(hold) else 1.0
         return Answer("cis" if one.copies & other.copies else "trans", _quality(hold))
+
+    def _why_unknown(self, one: Carried, other: Carried) -> Reason | None:
+        if not (self.is_phased(one) and self.is_phased(other)):
+            return "unphased"
+        if self._labels[one.site] != self._labels[other.site]:
+            return "different_sets"
+        first, second = sorted(self._sites["subclone"][[one.site, other.site]])
+        return "different_subclones" if one.copies & other.copies and 0 < first < second else None
 
     def parent(self, one: Carried) -> Parent | None:
         if not self.is_phased(one) or one.copies not in (1, 2):

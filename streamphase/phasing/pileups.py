@@ -7,8 +7,8 @@ import numpy as np
 
 from streamphase.core.types import Array, Block, Mark
 from streamphase.runtime.bytewise import unsigned
-from streamphase.runtime.jit import lean_kernel, lean_step
-from streamphase.runtime.ragged import offsets_of
+from streamphase.runtime.jit import lean_kernel
+from streamphase.runtime.ragged import offsets_of, ranges
 
 SURE = 0.8  # the least bias that counts as showing an allele: odds of 9 to 1
 
@@ -18,7 +18,7 @@ ENTRY = np.dtype(
         ("fragment", "i4"),
         ("bias", "f4"),  # from -1 for surely the first allele to +1 for surely another
         ("shown", "i1"),  # the sign of a sure bias, or else 0
-        ("marks", "u1"),
+        ("marks", "i2"),
     ],
     align=True,
 )
@@ -33,7 +33,7 @@ class Pileups(NamedTuple):
     @classmethod
     def of(cls, block: Block, marks: Array | None) -> "Pileups":
         pileups = cls(np.zeros(block.site_count + 2, np.int64), np.empty(len(block.sites), ENTRY))
-        _pile_up(block, np.zeros(len(block.sites), np.uint8) if marks is None else marks, pileups)
+        _pile_up(block, np.zeros(len(block.sites), np.int16) if marks is None else marks, pileups)
         return pileups._replace(bounds=pileups.bounds[:-1])
 
     def counts(self, is_counted: Array) -> Array:
@@ -42,19 +42,20 @@ class Pileups(NamedTuple):
         _count(self, is_counted, counts)
         return counts
 
-    def shares_marked(self, mark: Mark) -> Array:
-        """By site: the share of its observations that have the mark."""
-        return self._shares(self.entries["marks"] & mark.value != 0)
-
-    def shares_unsure(self) -> Array:
-        return self._shares(self.entries["shown"] == 0)
-
-    def shares_leaning(self) -> Array:
-        """Away from the first allele, surely or not."""
-        return self._shares(self.entries["bias"] > 0)
-
-    def _shares(self, is_counted: Array) -> Array:
+    def shares(self, is_counted: Array) -> Array:
+        """By site: the share of its entries that are counted."""
         return np.diff(offsets_of(is_counted)[self.bounds]) / np.maximum(np.diff(self.bounds), 1)
+
+    def shares_marked(self, mark: Mark) -> Array:
+        return self.shares(self.entries["marks"] & mark.value != 0)
+
+    def of_fragments(self, is_wanted: Array) -> "Pileups":
+        is_kept = is_wanted[self.entries["fragment"]]
+        return Pileups(offsets_of(is_kept)[self.bounds], self.entries[is_kept])
+
+    def of_sites(self, sites: Array) -> "Pileups":
+        lengths = np.diff(self.bounds)[sites]
+        return Pileups(offsets_of(lengths), self.entries[ranges(self.bounds[sites], lengths)])
 
 
 @lean_kernel
@@ -82,8 +83,3 @@ def _count(pileups: Pileups, is_counted: Array, counts: Array) -> None:
         for entry in pileups.entries[pileups.bounds[site] : pileups.bounds[site + 1]]:
             if entry["shown"] and is_counted[entry["fragment"]]:
                 counts[site, entry["marks"] & Mark.REVERSE.value, entry["shown"] + 1 >> 1] += 1
-
-
-@lean_step
-def log_beta(one: float, other: float) -> float:
-    return math.lgamma(one) + math.lgamma(other) - math.lgamma(one + other)

@@ -1,7 +1,7 @@
 """Placing sites into solved phase sets, by the haplotypes that the other sites give their reads.
 
-These are the sites that were held out, those whose FILTER is not PASS, and in a diploid those that
-the solver could not phase. None of them can change the phase of another site.
+These are the sites that were held out, and those whose FILTER is not PASS. None of them can change
+the phase of another site.
 """
 
 import math
@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.parameters import FALSE_CALL
-from streamphase.core.phred import phred
+from streamphase.core.phred import phred, qualities
 from streamphase.core.types import MAX_QUALITY, Array, Block, Outcome, Row, ScoredPhase
+from streamphase.phasing import states
+from streamphase.phasing.findings import note_verdicts
 from streamphase.phasing.pileups import Pileups
 from streamphase.runtime.bytewise import signed, unsigned
 from streamphase.runtime.jit import lean_kernel, lean_step
-from streamphase.runtime.ragged import offsets_of, ranges
 
 NEAREST = 5  # observations on each side that tell a fragment's haplotype
 FARTHEST = 1000  # observations that are passed in search of them
@@ -40,14 +41,15 @@ class Anchors(NamedTuple):
     haplotypes: Array
 
 
-def place(block: Block, pileups: Pileups, phase: ScoredPhase, sites: Array) -> Placements:
+def place(
+    block: Block, pileups: Pileups, phase: ScoredPhase, sites: Array, is_aligned: bool
+) -> Placements:
     """`sites` are in ascending order. One whose outcome is UNLINKED serves as a set of its own."""
     labels = np.where(phase.outcomes == Outcome.UNLINKED, np.arange(block.site_count), NO_SET)
     labels = np.where(phase.phase_sets >= 0, phase.phase_sets, labels)
     labels[sites] = NO_SET
     anchors = Anchors(labels, phase.haplotypes)
-    lengths = np.diff(pileups.bounds)[sites]
-    own = Pileups(offsets_of(lengths), pileups.entries[ranges(pileups.bounds[sites], lengths)])
+    own = pileups.of_sites(sites)
     found = Placements(
         sites=sites,
         phase_sets=np.empty(len(sites), np.int64),
@@ -60,10 +62,12 @@ def place(block: Block, pileups: Pileups, phase: ScoredPhase, sites: Array) -> P
     _share_out(block, anchors, own, votes, message, found.phase_sets, shares)
     shares /= shares.sum(axis=1, keepdims=True)
     if block.ploidy == 2:
-        from streamphase.phasing.diploid.second_look import orient
-
-        is_flipped, found.pq[:], found.false_chances[:] = orient(own, shares, block.kinds[sites])
-        found.haplotypes[is_flipped] = 1, 0
+        leans = shares[:, 0] - shares[:, 1]
+        witnesses = states.Witnesses(own, leans, block.kinds[sites], sites, is_aligned)
+        verdicts, _ = states.weigh(witnesses)
+        note_verdicts(phase, sites, verdicts)
+        found.pq[:] = qualities(1 / (1 + np.exp(np.abs(verdicts["odds"]))))
+        found.haplotypes[verdicts["odds"] > 0], found.false_chances[:] = (1, 0), verdicts["false"]
     else:
         likelihoods = (1 - STRAY) * np.exp(block.scores[own.entries["cell"]]) + STRAY
         _arrange_all(own.bounds, likelihoods, shares, found)

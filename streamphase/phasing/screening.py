@@ -13,13 +13,13 @@ import numpy as np
 
 from streamphase.blocks.matrix import first_sites_of_blocks
 from streamphase.core.types import NO_ALLELE, Array, Block, Kind, Mark
-from streamphase.phasing.copies import Copies, find_copies
 from streamphase.phasing.pileups import Pileups
+from streamphase.phasing.sources import Extra, find_extra
 from streamphase.runtime.ragged import ranks_among_equals
 
 CLUSTERED_SHARE = 0.25  # of a site's observations, from which on it is a part of a cluster
 CLUSTER_GAP, LONGEST_CLUSTER = 300, 5000  # bases between a cluster's sites, and across them all
-PART = 100  # bases of a cluster that count as one site in the search for other copies
+SUSPECT_CLIPS, SUSPECT_EXCESS, SUSPECT_REACH = 0.08, 3.0, 20_000  # a share, log-odds and bases
 LARGE_MARGIN = 50  # bases by which a structural variant's place may be off
 # So many calls in a row at which all reads have REF are not one haplotype's by chance.
 UNSEEN_RUN, UNSEEN_DEPTH, UNSEEN_SHARE = 20, 5, 0.07
@@ -27,7 +27,8 @@ STRAND_ODDS = 9.0  # that a site's alleles go by strand, from which on it is hel
 
 
 class Screening(NamedTuple):
-    copies: Copies
+    extra: Extra
+    events: Array  # by site: equal for sites that err together
     is_held_out: Array  # by site
 
 
@@ -42,21 +43,27 @@ def screen(block: Block, pileups: Pileups, facts: Array, filtered: Array) -> Scr
     merits = np.where(filtered, -1, counts.sum(axis=1).min(axis=1))[order]
     events = _events(sites, is_clustered, blocks)
     is_held = ~_are_best(events, merits, block.ploidy - 1)
-    is_new_part = (np.diff(events) != 0) | (np.diff(sites["start"] // PART) != 0)
-    is_used = _are_best(np.append(0, np.cumsum(is_new_part)), merits, block.ploidy - 1)
-    copies = find_copies(block, pileups, facts, order[is_used], roots)
+    parts = events + np.cumsum(np.diff(sites["start"] // CLUSTER_GAP, prepend=0) != 0)
+    is_used = _are_best(parts, merits, block.ploidy - 1)
+    if block.ploidy > 2:
+        is_used &= _are_suspect(pileups, order, sites, blocks)
+    extra = find_extra(block, pileups, facts, order[is_used], roots)
 
     if block.ploidy == 2:
-        counts = (counts if copies.is_own.all() else pileups.counts(copies.is_own))[order]
-        is_uninformative = copies.is_uninformative[order]
-        # A lone site that is no heterozygote cannot mislead the solver, which finds it out.
-        is_held |= is_uninformative & (_count_nearby(is_uninformative, blocks, 3) > 2)
+        counts = (counts if extra.is_own.all() else pileups.counts(extra.is_own))[order]
         is_held |= _are_never_seen(counts.sum(axis=1), blocks)
         is_held |= _are_one_sided(pileups, order, sites["kind"], blocks)
         is_held |= _strand_odds(counts) > STRAND_ODDS
-    is_held_out = copies.other_alleles != NO_ALLELE
-    is_held_out[order] |= is_held
-    return Screening(copies, is_held_out)
+    back = np.argsort(order)
+    return Screening(extra, events[back], is_held[back] | (extra.other_alleles != NO_ALLELE))
+
+
+def _are_suspect(pileups: Pileups, order: Array, sites: Array, blocks: Array) -> Array:
+    """A polyploid has many patterns, so it is searched for copies only near the signs of one."""
+    is_clipped = pileups.shares_marked(Mark.CLIPPED)[order] > SUSPECT_CLIPS
+    places = sites["start"] + blocks * (sites["end"].max() + SUSPECT_REACH)
+    signs = places[is_clipped | (sites["excess"] > SUSPECT_EXCESS)]
+    return signs.searchsorted(places + SUSPECT_REACH) > signs.searchsorted(places - SUSPECT_REACH)
 
 
 def _events(sites: Array, is_clustered: Array, blocks: Array) -> Array:
@@ -102,9 +109,9 @@ def _are_one_sided(pileups: Pileups, order: Array, kinds: Array, blocks: Array) 
 
     They link nothing, and the solver would part the true sites that they stand between.
     """
-    shares, depths = pileups.shares_leaning()[order], np.diff(pileups.bounds)[order]
+    shares, depths = pileups.shares(pileups.entries["bias"] > 0), np.diff(pileups.bounds)
     is_alike = (np.minimum(shares, 1 - shares) <= UNSEEN_SHARE) & (depths >= UNSEEN_DEPTH)
-    is_alike &= kinds >= Kind.REPEAT
+    is_alike = is_alike[order] & (kinds >= Kind.REPEAT)
     return is_alike & (_count_nearby(is_alike, blocks, 2) > 1)
 
 

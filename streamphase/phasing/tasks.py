@@ -13,7 +13,7 @@ from streamphase.blocks.windows import Stitcher, cut_into_windows, is_long
 from streamphase.core.observations import Observations
 from streamphase.core.types import MAX_PLOIDY, SITE, Array, Matrix, SitePhase
 from streamphase.options import SolveOptions
-from streamphase.phasing.solving import solve_matrix
+from streamphase.phasing.solving import solve_aligned
 from streamphase.runtime.pool import Pool
 from streamphase.summary import Proof
 
@@ -130,15 +130,15 @@ def tasks_for(closed: Closed, sites: Array) -> Iterator[Task]:
 
 def _solve(task: Task, options: SolveOptions) -> tuple[SitePhase, list[Proof]]:
     """Runs in a worker."""
-    solution = solve_matrix(task.matrix(), options)
+    solution = solve_aligned(task.matrix(), options)
     return SitePhase(task.sites, solution.phase), solution.proofs()
 
 
 def load_kernels(ploidies: set[int], options: SolveOptions) -> None:
     """Solve one tiny block, so that a worker loads its kernels while the main process loads its."""
     sites, scores = np.arange(2, dtype=np.int32), np.array([[0, -5], [-5, 0]], np.float32)
-    marks, facts = np.zeros(2, np.uint8), np.zeros(2, SITE)
+    marks, facts = np.zeros(2, np.int16), np.zeros(2, SITE)
     rows = Observations(np.array([0, 2]), sites, scores, np.zeros(2, np.float32), marks)
     for ploidy in ploidies:
         block = rows.as_block(np.eye(ploidy, dtype=np.int8)[[-1, -1]], np.zeros(2, np.uint8))
-        solve_matrix(Matrix(block, np.zeros(2, np.bool_), facts, marks), options)
+        solve_aligned(Matrix(block, np.zeros(2, np.bool_), facts, marks), options)

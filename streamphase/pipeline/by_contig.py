@@ -157,7 +157,8 @@ def _phase_span(task: _Assignment) -> _Report:
         edges = stream.narrow_to(task.span)
         files, counts = [ReadFile(0, stream, task.groups, task.matcher)], Counts(scan)
         solve = functools.partial(solve_blocks, pool=Pool(1), options=task.options)
-        return _Report(list(_by_contig(process_reads(scan, files, solve, counts))), counts, edges)
+        steps = process_reads(scan, files, solve, counts, min_pq=task.options.min_pq)
+        return _Report(list(_by_contig(steps)), counts, edges)
 
 
 def _by_contig(steps: Iterator[Solved]) -> Iterator[_Phased]:

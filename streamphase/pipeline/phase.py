@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -27,6 +28,8 @@ from streamphase.runtime.pool import Pool
 from streamphase.runtime.threads import Threads, usable_cpus
 from streamphase.solvers.registry import check_ploidy, find_solver
 from streamphase.summary import Summary
+
+logger = logging.getLogger(__name__)
 
 
 def run(job: Job) -> Summary:
@@ -69,7 +72,12 @@ def run(job: Job) -> Summary:
         _write(join_phase_sets(solved, extensions.joiners, options), inputs, writers, tally)
 
         pool.close()
-        summary = tally.summary(counts.reads, extensions.figures(), options.solver, started)
+        misfits = list(counts.misfits.warnings(catalog.samples))
+        for warning in misfits:
+            logger.warning(warning)
+        summary = tally.summary(
+            counts.reads, {**extensions.figures(), "misfits": misfits}, options.solver, started
+        )
         side.write(inputs, summary, tally.copy_regions, finish_calls=writing.close)
     return summary
 
@@ -90,7 +98,9 @@ def _solved(
     else:
         solve = functools.partial(solve_blocks, pool=pool, options=options)
         packs = inputs.may_pack and not joiners
-        yield from process_reads(inputs, inputs.files, solve, counts, joiners=joiners, packs=packs)
+        yield from process_reads(
+            inputs, inputs.files, solve, counts, joiners=joiners, packs=packs, min_pq=options.min_pq
+        )
     counts.conclude()
 
 

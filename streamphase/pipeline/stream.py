@@ -10,6 +10,7 @@ from streamphase.evidence.merging import Stream, merge_files
 from streamphase.evidence.scanner import ReadCounts, Scanner
 from streamphase.joining.joiner import Joiner
 from streamphase.phasing.tasks import Solved
+from streamphase.pipeline.checking import Misfits, check
 
 logger = logging.getLogger(__name__)
 
@@ -19,10 +20,11 @@ class Counts:
 
     def __init__(self, scan: Scan) -> None:
         self.reads, self.barcodes = ReadCounts(), BarcodeCounts()
-        self.reference = ReferenceCheck(scan.reference)
+        self.misfits, self.reference = Misfits(), ReferenceCheck(scan.reference)
 
     def add(self, other: "Counts") -> None:
         self.reads.add(other.reads)
+        self.misfits.add(other.misfits)
         self.barcodes.add(other.barcodes)
         self.reference.add(other.reference)
 
@@ -45,6 +47,7 @@ def process_reads(
     *,
     joiners: Sequence[Joiner] = (),
     packs: bool = False,
+    min_pq: int = 0,
 ) -> Iterator[Solved]:
     """Each stage is a generator, so a block leaves while later reads are still arriving."""
     listeners = [joiner for joiner in joiners if joiner.tags]
@@ -55,7 +58,8 @@ def process_reads(
 
     scored = merge_files([scanner.scored() for scanner in scanners], scan.spool)
     molecules = linked_reads.link(_handing_over(scored, listeners))
-    for step in solve(close_blocks(molecules, scan, counts.reference, packs)):
+    solved = solve(close_blocks(molecules, scan, counts.reference, packs))
+    for step in check(solved, min_pq, counts.misfits):
         linked_reads.count(step.closed, step.phases)
         yield step
 

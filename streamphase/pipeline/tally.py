@@ -120,7 +120,7 @@ def _figures(by_class: Array, spans: Array, changed: int) -> SiteFigures:
 
 
 def _warn_if_none_phased(sites: SiteFigures, uses: Array, has_reads: bool) -> None:
-    if sites.phased:
+    if sites.phased or sites.unphased["other_person"]:
         return
     if not sites.heterozygous and has_reads:
         cause = "there are no heterozygous calls; check --sample, --chromosome and --region"

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.core.posterior import NO_HAPLOTYPE
 from streamphase.core.types import NO_ALLELE, Array
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.phased import UNPHASED, StatedPhases, allele_ranks, stated_errors
 
-NO_HAPLOTYPE = -1
 MAX_PHASE_SET = 2**32 - 1  # what a BAM tag holds
 
 
@@ -20,7 +20,8 @@ class Phases(NamedTuple):
     haplotypes: Array
     """int8 (sites, ploidy), as in `Phasing`. NO_HAPLOTYPE pads the sites of a lower ploidy."""
     flips: Array
-    """float64: the chance that the site is out of phase, by its PQ; 0 if it has none."""
+    """float64: the chance that the site is out of phase, by its PQ; 0 if it has none. A subclonal
+    call has an even chance, as both haplotypes have reads with REF."""
     other_alleles: Array
     """int8: as in `ScoredPhase`."""
 
@@ -51,7 +52,7 @@ def phases_of(sites: Array, stated: Array) -> Phases:
     return Phases(
         phase_sets=np.where(is_phased, _tag_values(sites, stated["phase_set"]), UNPHASED),
         haplotypes=np.where(is_stated, ranks, NO_HAPLOTYPE),
-        flips=stated_errors(stated["pq"]),
+        flips=np.where(stated["subclone"] > 0, 0.5, stated_errors(stated["pq"])),
         other_alleles=np.where(is_other, ranks, NO_ALLELE).max(axis=1),
     )
 

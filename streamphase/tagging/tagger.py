@@ -23,6 +23,7 @@ from streamphase.formats.reads.records import RecordBatch
 from streamphase.formats.reads.stream import Batches
 from streamphase.runtime.ragged import concatenate
 from streamphase.tagging.backlog import Backlog
+from streamphase.tagging.identity import Identity
 from streamphase.tagging.parts import share_tags, tag_parts
 from streamphase.tagging.phases import PhaseCatalog, Phases
 from streamphase.tagging.records import Tagged, locate
@@ -58,13 +59,14 @@ class _OpenContig:
 
     def __init__(self, calls: ContigCalls, phases: Phases, min_pc: int) -> None:
         self.calls, self._phases, self._min_pc = calls, phases, min_pc
-        self.frontier, self._grouper = 0, Grouper()
+        self.frontier, self._grouper, self.identity = 0, Grouper(), Identity(calls)
         self._pieces: list[Parts] = []
         self._waiting = self._fresh = 0
 
     def add(self, parts: Parts, first_serial: int, frontier: int) -> None:
         evidence = parts.evidence._replace(owners=parts.evidence.owners + first_serial)
         self._pieces.append(parts._replace(serials=parts.serials + first_serial, evidence=evidence))
+        self.identity.count(evidence)
         self._fresh, self.frontier = self._fresh + len(parts.serials), frontier
 
     def is_due(self) -> bool:
@@ -73,10 +75,16 @@ class _OpenContig:
 
     def settle(self, backlog: Backlog) -> Iterator[Tagged]:
         """Tag the complete molecules, and release the records before the first that waits."""
+        if self.frontier <= self.identity.waits_until:
+            return iter(())
         serials = np.concatenate([piece.serials for piece in self._pieces])
         links = np.concatenate([piece.links for piece in self._pieces], dtype=LINK)
         evidence = concatenate([piece.evidence for piece in self._pieces])
         barcodes = np.concatenate([piece.barcodes for piece in self._pieces])
+        starts = links["start"][np.searchsorted(serials, evidence.owners)]
+        evidence = evidence.take(
+            ~self.identity.are_strangers(evidence.sites, starts, self.frontier)
+        )
         parts = Parts(serials, links, evidence, barcodes)
         molecules, waiting = group(links, self.frontier)
         linked = None
@@ -167,7 +175,7 @@ class Tagger:
             batch, calls, parts = scanned.batch, scanned.calls, scanned.parts
             self._tally.uses += scanned.uses
             if contig and contig.calls is not calls:
-                yield from _finish(contig, backlog)
+                yield from self._finish(contig, backlog)
                 contig = None
             first_serial = backlog.end
             backlog.add(batch)
@@ -179,7 +187,13 @@ class Tagger:
             contig = contig or _OpenContig(calls, self._phases.load(calls.name), self._min_pc)
             contig.add(parts, first_serial, int(batch.positions[-1]))
             yield from contig.settle(backlog) if contig.is_due() else ()
-        yield from _finish(contig, backlog) if contig else ()
+        yield from self._finish(contig, backlog) if contig else ()
+
+    def _finish(self, contig: _OpenContig, backlog: Backlog) -> Iterator[Tagged]:
+        contig.frontier = FAR
+        yield from contig.settle(backlog)
+        for sample in contig.identity.strangers:
+            self._tally.strangers[self._inputs.catalog.samples[sample]].append(contig.calls.name)
 
     def _batches(self) -> Batches:
         """With regions, the records that touch one, whether or not an index has skipped others."""
@@ -206,11 +220,6 @@ class Tagger:
             barcodes = np.full(len(serials), NO_BARCODE)
         parts = Parts(serials, links, _evidence(batch, calls, seen), barcodes)
         return _Scanned(batch, calls, parts, seen.wrong_refs if seen else None, uses)
-
-
-def _finish(contig: _OpenContig, backlog: Backlog) -> Iterator[Tagged]:
-    contig.frontier = FAR
-    return contig.settle(backlog)
 
 
 def _evidence(batch: RecordBatch, calls: ContigCalls, seen: Seen | None) -> Evidence:

@@ -1,11 +1,14 @@
 """Counting what was tagged, and saying why if nothing was."""
 
 import logging
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamphase.core.calls import ContigCalls
+from streamphase.core.contigs import some_names
+from streamphase.core.strangers import stranger_warning
 from streamphase.core.types import MAX_PLOIDY, Array
 from streamphase.evidence.inputs import ReferenceCheck, why_no_read_was_used
 from streamphase.formats.reads.alignments import Use
@@ -36,6 +39,7 @@ class Tally:
     def __init__(self, reference: Reference | None) -> None:
         self.uses = np.zeros(len(Use), np.int64)
         self._haplotypes = np.zeros(MAX_PLOIDY + 1, np.int64)  # the untagged come first
+        self.strangers: defaultdict[str, list[str]] = defaultdict(list)  # contigs, by sample
         self.reference_check = ReferenceCheck(reference)
 
     def count_tags(self, tags: Array) -> None:
@@ -48,7 +52,9 @@ class Tally:
 
     def summary(self, phased_sites: int) -> TagSummary:
         by_haplotype = tuple(np.trim_zeros(self._haplotypes[1:], "b").tolist())
-        if not by_haplotype:
+        for sample, contigs in self.strangers.items():
+            logger.warning(stranger_warning(sample, some_names(contigs), "reads are left untagged"))
+        if not (by_haplotype or self.strangers):
             logger.warning(f"no read was tagged: {self._cause(phased_sites)}")
         return TagSummary(int(self._haplotypes.sum()), by_haplotype)
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.core.parameters import COPY_LACKS_ALLELE, OWN_HAS_ALLELE, UNINFORMATIVE_SITE
+from streamphase.core.parameters import COPY_LACKS_ALLELE, OWN_HAS_ALLELE
 from streamphase.core.phred import qualities
+from streamphase.core.posterior import haplotype_fits
 from streamphase.core.types import NO_ALLELE, Array
 from streamphase.formats.variants.phased import UNPHASED
-from streamphase.tagging.phases import NO_HAPLOTYPE, Phases
+from streamphase.tagging.phases import Phases
 
 TAG = np.dtype(
     [
@@ -86,19 +87,8 @@ def fit_sets(evidence: Evidence, phases: Phases) -> tuple[Array, Array, Array]:
     """For observations at phased sites: each owner and set, with its haplotypes' likelihoods."""
     # Mates that overlap are two looks at one site, and not two sites.
     owners, sites, scores = _sum_by(evidence.owners, evidence.sites, evidence.scores)
-    fits = _log_likelihoods(scores, phases.haplotypes[sites], phases.flips[sites])
+    fits = haplotype_fits(scores, phases.haplotypes[sites], phases.flips[sites])
     return _sum_by(owners, phases.phase_sets[sites], fits)
-
-
-def _log_likelihoods(scores: Array, haplotypes: Array, flips: Array) -> Array:
-    """(observations, ploidy): ln P(observation | haplotype), up to a constant in each row."""
-    present = haplotypes != NO_HAPLOTYPE
-    alleles = np.exp(scores - scores.max(axis=1, keepdims=True))
-    chances = np.take_along_axis(alleles, haplotypes.astype(np.intp), axis=1) * present
-    anywhere = chances.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
-    # Shuffling a diploid site at random flips it half of the time.
-    shuffled = np.minimum(2 * flips + UNINFORMATIVE_SITE, 1)[:, None]
-    return np.where(present, np.log((1 - shuffled) * chances + shuffled * anywhere), -np.inf)
 
 
 def _doubts(fits: Array) -> Array:

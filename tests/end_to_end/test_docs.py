@@ -92,7 +92,7 @@ def test_a_documented_command_runs(examples, tmp_path, script):
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     def without_qualities(text):
         lines = (" ".join(line.split()) for line in text.splitlines())
-        return {re.sub(r"(:\d+:\d+| \d+)$", "", line) for line in lines}
+        return {re.sub(r"(:\d+:\d+| \d+ \.)$", "", line) for line in lines}
 
     text = TUTORIAL.read_text()
     printed = run_script("".join(fenced("sh", text)), tmp_path).decode()

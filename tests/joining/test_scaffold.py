@@ -23,6 +23,7 @@ from tests.support.builders import (
     SHARED,
     diploid,
     other_base,
+    pair,
     read,
     records_of,
     run,
@@ -72,8 +73,10 @@ def test_a_call_that_the_reads_take_for_false_stays_unphased(lab):
 
 def test_it_overrules_a_weak_join_of_the_reads(lab):
     (left, reads), (right, more) = island(1000, "0101"), island(1500, "0011")
-    bridge = read(1290, 1510, left[3], right[0], qualities="+" * 221)
-    calls, reads = left + right, [*reads, *more, bridge]
+    ends = ((1290, left[3]), (1470, right[0]))
+    bridge = pair(*(read(start, start + 40, call, qualities="$" * 41) for start, call in ends))
+    calls, reads = left + right, [*reads, *more, *bridge]
+    assert 6 <= int(lab.phase(calls, reads).values("JQ")[4]) < 20
     assert lab.phase(calls, reads).picture() == "a0 a1 a0 a1 a1 a1 a0 a0"
     phased = phase_with(lab, calls, reads, scaffold=[stating(calls, "01010011")])
     assert phased.picture() == "a0 a1 a0 a1 a0 a0 a1 a1"

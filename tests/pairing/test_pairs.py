@@ -192,8 +192,8 @@ def test_phase_leaves_the_pedigree_for_pairs(lab):
     streamphase.phase(vcf, [], lab.folder / "phased.bcf", ped=ped)
     done = run("pairs", lab.folder / "phased.bcf", "--variants", vcf, "--sample", people[0])
     header, first, *_ = (line.split("\t") for line in done.stdout.splitlines())
-    assert header[-2:] == ["parent1", "parent2"]
-    assert (first[9], first[-2:]) == ("trans", ["father", "mother"])
+    assert header[-3:] == ["parent1", "parent2", "reason"]
+    assert (first[9], first[-3:-1]) == ("trans", ["father", "mother"])
 
 
 def test_a_further_file_keeps_the_sample_that_phase_took_it_for(lab, caplog):
@@ -217,8 +217,8 @@ def test_the_command_keeps_names_as_text(lab):
     arguments = "--variants", "-", "--genes", genes, "--gene-table", table
     done = run("pairs", phased, *arguments, stdin=phased.read_text())
     assert done.stdout.splitlines() == [
-        "sample\tgene\tchrom\tpos1\tref1\talt1\tpos2\tref2\talt2\tphase\tquality",
-        "'=1+1\t'@a\\tb\tchr1\t10\tA\tC\t20\tA\tC\ttrans\t30",
+        "sample\tgene\tchrom\tpos1\tref1\talt1\tpos2\tref2\talt2\tphase\tquality\treason",
+        "'=1+1\t'@a\\tb\tchr1\t10\tA\tC\t20\tA\tC\ttrans\t30\t.",
     ]
     assert table.read_text().splitlines()[1] == "'=1+1\t'@a\\tb\tchr1\t10\t20\t2\t2\t1\tyes\t99"
     assert "1 of 1 lie whole" in done.stderr

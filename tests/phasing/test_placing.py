@@ -3,9 +3,6 @@
 import numpy as np
 import pytest
 
-from streamphase.core.types import Mark
-from streamphase.phasing.diploid import second_look
-from streamphase.phasing.pileups import ENTRY, Pileups
 from tests.support.builders import diploid, read, snv
 from tests.support.hard_reads import Sample, Source, by_position, wrong_links
 
@@ -70,22 +67,3 @@ def test_a_filtered_call_needs_more_evidence(lab, filter, picture):
     middle = snv(1250, filter=filter)
     reads = diploid(1000, 1500, [LEFT, middle], [RIGHT], depth=2)
     assert lab.phase([LEFT, middle, RIGHT], reads).picture() == picture
-
-
-def test_the_states_likelihoods_equal_their_plain_twin():
-    random, bounds = np.random.default_rng(0), np.array([0, 3, 3, 150])
-    entries, leans = np.zeros(bounds[-1], ENTRY), random.uniform(-1, 1, bounds[-1])
-    entries["bias"], entries["marks"] = random.uniform(-1, 1, 150), random.integers(0, 8, 150)
-    first, second = random.random((2, 3, 20))
-    fits = np.zeros((3, 20))
-    means, splits = first + second - 1, first - second
-    second_look._weigh(Pileups(bounds, entries), leans, means, splits, np.empty(20), fits)
-
-    kinds = np.where(entries["marks"] & Mark.UNEXPLAINED, 2, entries["marks"] & Mark.REVERSE)
-    on_first = (1 + leans[:, None]) / 2
-    shows_second = on_first * first[kinds] + (1 - on_first) * second[kinds]
-    biases = entries["bias"][:, None].astype(float)
-    terms = np.log(shows_second * (1 + biases) + (1 - shows_second) * (1 - biases))
-    assert fits == pytest.approx(
-        np.array([part.sum(axis=0) for part in np.split(terms, bounds[1:-1])])
-    )

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from streamphase.core.parameters import UNINFORMATIVE_SITE
 from streamphase.errors import InputError
 from streamphase.formats.variants.phased import UNPHASED
 from streamphase.simulate.design import Recipe
@@ -264,7 +265,7 @@ def plain_vote(observations, phases):
     for site, scores in by_site.items():
         if (name := phases.phase_sets[site]) != UNPHASED:
             chances = np.exp(scores[phases.haplotypes[site]])
-            shuffled = min(2 * phases.flips[site] + votes.UNINFORMATIVE_SITE, 1)
+            shuffled = min(2 * phases.flips[site] + UNINFORMATIVE_SITE, 1)
             by_set[name] = by_set.get(name, 1) * (chances + shuffled * (chances.mean() - chances))
     ranked = [(1 - own.max() / own.sum(), name, own.argmax() + 1) for name, own in by_set.items()]
     return min(ranked, default=(1, 0, 0))

@@ -44,7 +44,7 @@ def _word(text: str) -> int:
 _SVTYPE, _SVLEN, _END, _CIPOS, _IMPRECISE, _TRID = map(
     _word, ["SVTYPE", "SVLEN", "END", "CIPOS", "IMPRECISE", "TRID"]
 )
-_PHASE_KEYS = tuple(map(_word, ["PS", "PQ", "JQ", "OGT"]))
+_PHASE_KEYS = tuple(map(_word, ["PS", "PQ", "JQ", "OCA", "SCL", "OGT"]))
 _DEL, _INS, _DUP, _INV, _BND, _TRA = map(_word, ["DEL", "INS", "DUP", "INV", "BND", "TRA"])
 
 

@@ -6,7 +6,7 @@ from streamphase.runtime.jit import lean_step
 
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES = range(10)
 COLON, COMMA, DOT, SLASH, BAR, STAR = b":,./|*"
-GT = int.from_bytes(b"GT", "little")
+GT, GQ = (int.from_bytes(key, "little") for key in (b"GT", b"GQ"))
 
 MISSING, MALFORMED = 0, -1  # in place of a ploidy
 
@@ -29,12 +29,12 @@ def skip_fields(text: Array, separator: int, count: int, start: int, end: int) -
 
 
 @lean_step
-def find_genotype_key(text: Array, columns: Array) -> int:
-    """Which of FORMAT's keys is GT, or -1. It should be the first, and is not always."""
+def find_key(text: Array, columns: Array, wanted: int) -> int:
+    """Which of FORMAT's keys it is, or -1. GT should be the first, and is not always."""
     key, start, end = 0, columns[FORMAT], columns[SAMPLES] - 1
     while start < end:
         stop = find_nearby(text, COLON, start, end)
-        if stop - start == 2 and read_u16(text, start) == GT:
+        if stop - start == 2 and read_u16(text, start) == wanted:
             return key
         key, start = key + 1, stop + 1
     return -1

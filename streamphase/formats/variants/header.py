@@ -19,6 +19,8 @@ PHASE_FORMATS = {
     "PQ": "Phred probability that this site alone is out of phase",
     "JQ": "Phred probability that the phase switches just before this site",
     "OCA": "The allele that only reads from another copy of the region show",
+    "SCL": "Subclone: ALT is on only some reads of its haplotype. Calls on the same reads have "
+    "the position of the first",
 }
 _GT = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
 _OGT = '##FORMAT=<ID=OGT,Number=1,Type=String,Description="Genotype before the reads changed it">'

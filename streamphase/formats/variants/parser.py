@@ -1,5 +1,6 @@
 """Lines of VCF to rows of calls and alleles."""
 
+import math
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -11,12 +12,13 @@ from streamphase.core.calls import (
     CALL,
     NO_OBSTACLE,
     POSITION_BITS,
+    QUALITY_BANDS,
     CallTable,
 )
 from streamphase.core.types import MAX_PLOIDY, Array, Row
 from streamphase.errors import InputError
 from streamphase.formats.bytes.source import Chunks
-from streamphase.formats.variants import alleles, annotations, fields, parser
+from streamphase.formats.variants import alleles, annotations, fields
 from streamphase.formats.variants.annotations import ABSENT
 from streamphase.formats.variants.fields import (
     CHROM,
@@ -28,6 +30,7 @@ from streamphase.runtime.bytewise import (
     TAB,
     find_byte,
     line_end,
+    parse_digits,
     parse_number,
     same_bytes,
 )
@@ -128,7 +131,7 @@ def _parse_record(
     if not 0 <= position < 1 << POSITION_BITS - 1:
         return Stop.POSITION.value
     if position < cursor["position"]:  # without GT it is only copied, and may stand anywhere
-        return Stop.END.value if fields.find_genotype_key(text, columns) < 0 else Stop.ORDER.value
+        return Stop.END.value if fields.find_key(text, columns, fields.GT) < 0 else Stop.ORDER.value
     cursor["tie"] = cursor["tie"] + 1 if position == cursor["position"] else 1
     cursor["position"], cursor["text"], cursor["notes"]["tier"] = position, -1, ABSENT
     return _parse_samples(text, columns, end, wanted, genotype, cursor, table)
@@ -152,7 +155,7 @@ def _parse_samples(
     cursor: Row,
     table: CallTable,
 ) -> int:
-    key, samples = fields.find_genotype_key(text, columns), wanted.samples
+    key, samples = fields.find_key(text, columns, fields.GT), wanted.samples
     start, passed = columns[fields.SAMPLES], 0
     for sample in range(len(samples) if key >= 0 else 0):
         start = fields.skip_fields(text, TAB, samples[sample] - passed, start, end)
@@ -168,6 +171,7 @@ def _parse_samples(
             call = table.calls[cursor["calls"]]
             call["record"], call["position"] = cursor["records"], max(cursor["position"] - 1, 0)
             call["sample"], call["ploidy"] = sample, ploidy
+            call["quality"] = _quality_band(text, columns, start, stop)
             alleles.annotate(text, columns, call, cursor)
             if not has_alt:
                 call["alleles"] = call["text"] = call["allele_count"] = call["kind"] = 0
@@ -177,6 +181,19 @@ def _parse_samples(
             elif not alleles.describe(text, columns, genotype, call, cursor, table):
                 return Stop.ALLELE.value
     return Stop.END.value
+
+
+@lean_step
+def _quality_band(text: Array, columns: Array, start: int, end: int) -> int:
+    """For the sample's values from `start` to `end`."""
+    quality, _ = parse_digits(text, columns[fields.QUAL], columns[fields.FILTER])
+    key = fields.find_key(text, columns, fields.GQ)
+    value = fields.skip_fields(text, COLON, key, start, end) if key >= 0 else end
+    own, _ = parse_digits(text, value, end)
+    lower = min(quality, own) if min(quality, own) >= 0 else max(quality, own)
+    if lower < 0:
+        return QUALITY_BANDS - 1
+    return min(int(math.sqrt(lower)), QUALITY_BANDS - 2)
 
 
 @lean_step
@@ -196,19 +213,17 @@ class Part(NamedTuple):
     until: int  # the number of the record after them
 
 
-def parse_parts(
-    chunks: Chunks, wanted: parser.Wanted, place: Callable[[int], str]
-) -> Iterator[Part]:
+def parse_parts(chunks: Chunks, wanted: Wanted, place: Callable[[int], str]) -> Iterator[Part]:
     """`chunks` are the whole lines after the header, and `place` names one of them."""
-    cursors = np.zeros(1, parser.CURSOR)
+    cursors = np.zeros(1, CURSOR)
     scratch = np.empty((2, fields.SAMPLES + 1), np.int64)
     cursor, name, contig, seen = cursors[0], np.empty(0, np.uint8), "", set()
     for text in chunks:
         if text is None:
             continue
-        table, cursor["at"] = parser.empty_table(len(text)), 0
+        table, cursor["at"] = empty_table(len(text)), 0
         while True:
-            stop = Stop(parser.parse_lines(text, name, wanted, cursors, table, scratch))
+            stop = Stop(parse_lines(text, name, wanted, cursors, table, scratch))
             if contig:
                 filled = (getattr(table, key)[: cursor[key]] for key in CallTable._fields)
                 yield Part(contig, CallTable(*filled), int(cursor["records"]))
@@ -216,7 +231,7 @@ def parse_parts(
             if stop == Stop.END:
                 break
             if stop != Stop.NEW_CONTIG:
-                raise InputError(f"{place(cursor['lines'])}: {parser.EXPLANATIONS[stop]}")
+                raise InputError(f"{place(cursor['lines'])}: {EXPLANATIONS[stop]}")
             name = text[scratch[0, fields.CHROM] : scratch[0, fields.POS] - 1].copy()
             contig, cursor["position"] = name.tobytes().decode(errors="surrogateescape"), 0
             if contig in seen:

@@ -32,7 +32,7 @@ UNPHASED, UNNAMED, PATERNAL_FIRST = -1, -2, -3
 _CALLS_IN_A_BATCH = 20_000
 _LISTED = b"PSL:"  # before the name of a set from PSL, which is never that of a PS
 _HP_ENTRY = re.compile(rb"(.+)-(\d)")
-_KEYS = (b"PS", b"PSL", b"HP", b"PQ", b"JQ", b"OCA")
+_KEYS = (b"PS", b"PSL", b"HP", b"PQ", b"JQ", b"OCA", b"SCL")
 
 _GENOTYPE = [
     ("ploidy", "u1"),  # 0 if an allele is missing; MAX_PLOIDY + 1 stands for any that is too high
@@ -49,12 +49,13 @@ STATED = np.dtype(
         ("pq", "f8"),  # this and the next are NaN where they are not stated
         ("jq", "f8"),
         ("other_allele", "i8"),  # OCA, or -1
+        ("subclone", "i8"),  # SCL, or -1
     ]
 )
 _PACKED = np.dtype(
     [("genotype", f"S{np.dtype(_GENOTYPE).itemsize}"), *STATED.descr[len(_GENOTYPE) :]]
 )
-_NO_PHASE = UNPHASED, math.nan, math.nan, -1
+_NO_PHASE = UNPHASED, math.nan, math.nan, -1, -1
 
 
 class Records(NamedTuple):
@@ -126,19 +127,19 @@ class PhasedVcf:
         packed, is_heterozygous = _packed(alleles)
         if not is_heterozygous or len(alleles) > MAX_PLOIDY:
             return packed, *_NO_PHASE
-        ps, psl, hp, pq, jq, oca = take(values)
+        ps, psl, hp, pq, jq, oca, scl = take(values)
         name = (ps or MISSING) if is_phased else None
         if psl.strip(b".,"):
             alleles, name = self._columns[column].order(alleles, psl.split(b","), is_phased)
         elif not is_phased and hp != MISSING:
             alleles, name = _by_hp(alleles, hp)
         if name is None:
-            return packed, *_NO_PHASE[:-1], int(oca) if oca.isdigit() and len(oca) < 9 else -1
+            return packed, *_NO_PHASE[:-2], _count(oca), -1
         qualities = _quality(pq), _quality(jq)
         if None in qualities and self._is_strict:  # otherwise numpy makes it NaN
             where = f"{line[CHROM].decode(errors='replace')}:{int(line[POS]):,}"
             raise InputError(f"{self._source.name}, at {where}: a PQ or JQ is not a number")
-        return _packed(alleles)[0], self._sets.of(name), *qualities, -1
+        return _packed(alleles)[0], self._sets.of(name), *qualities, -1, _count(scl)
 
 
 class StatedPhases:
@@ -232,6 +233,10 @@ def _packed(alleles: tuple[int, ...]) -> tuple[bytes, bool]:
     padded = kept + kept[:1] * (MAX_PLOIDY - len(kept))
     row = ploidy, is_mixed and is_whole, is_mixed and not is_whole, padded
     return np.array(row, _GENOTYPE).tobytes(), row[1]
+
+
+def _count(text: bytes) -> int:
+    return int(text) if text.isdigit() and len(text) <= MAX_DIGITS else -1
 
 
 @functools.lru_cache(REMEMBERED)

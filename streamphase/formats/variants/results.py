@@ -19,6 +19,7 @@ RESULT = np.dtype(
         ("record", "i8"),
         ("position", "i8"),  # 1-based
         ("phase_set", "i8"),  # PS, or NO_PHASE_SET
+        ("subclone", "i8"),  # SCL, or 0
         ("sample", "i4"),
         ("other_allele", "i4"),  # OCA, or NO_ALLELE
         ("ploidy", "u1"),
@@ -71,6 +72,10 @@ class ContigResults:
         rows["phase_set"][sites] = np.where(phased, names, NO_PHASE_SET)
         rows["opens_set"][sites] = phase.phase_sets == np.arange(len(sites))
         rows["pq"][sites], rows["jq"][sites] = phase.pq, phase.jq
+        back = phase.findings["subclone"]
+        rows["subclone"][sites] = np.where(
+            phased & (back > 0), rows["position"][sites] + 1 - back, 0
+        )
         copies = np.flatnonzero(phase.outcomes == Outcome.OTHER_COPY)
         others = self.calls.sites["alleles"][sites[copies]] + phase.other_alleles[copies]
         rows["other_allele"][sites[copies]] = self.calls.table.alleles["number"][others]
@@ -98,7 +103,8 @@ class ContigResults:
         if pack := self.calls.pack:
             shifts = pack.starts[pack.contigs_at(rows["position"] - 1)]
             rows["position"] -= shifts
-            rows["phase_set"] -= shifts * (rows["phase_set"] != NO_PHASE_SET)
+            for name in ("phase_set", "subclone"):
+                rows[name] -= shifts * (rows[name] != 0)
         runs = _runs_of_records(self.calls.names, stretches)
         cuts = np.searchsorted(rows["record"], [until for _, until in runs[:-1]])
         pieces = zip(runs, np.split(rows, cuts), np.split(alleles, cuts), strict=True)

@@ -22,13 +22,13 @@ from streamphase.runtime.jit import lean_kernel, lean_step
 
 # The keys that we write, and those that we only clear: HP is the phase as GATK wrote it, and the
 # rest are VCF 4.4's lists of phase sets, which may not stand beside a PS.
-KEYS = ("GT", "PS", "PQ", "JQ", "OCA", "OGT", "HP", "PSL", "PSO", "PSQ")
-GT, PS, PQ, JQ, OCA, OGT = range(6)
+KEYS = ("GT", "PS", "PQ", "JQ", "OCA", "SCL", "OGT", "HP", "PSL", "PSO", "PSQ")
+GT, PS, PQ, JQ, OCA, SCL, OGT = range(7)
 ABSENT = -1
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "little") for key in KEYS])
 
-# The most that a result adds to a column: two genotypes, PS, PQ, JQ and their separators.
-_ROOM_PER_SAMPLE = 2 * 11 * MAX_PLOIDY + 40
+# The most that a result adds to a column: two genotypes, PS, PQ, JQ, SCL and their separators.
+_ROOM_PER_SAMPLE = 2 * 11 * MAX_PLOIDY + 60
 
 CURSOR = np.dtype([("read", "i8"), ("written", "i8"), ("record", "i8"), ("row", "i8")])
 
@@ -118,16 +118,21 @@ def _find_keys(text: Array, start: int, end: int, keys: Array) -> int:
 
 
 @lean_step
+def _keys_of(result: Row) -> int:
+    """A bit for each of KEYS that it needs."""
+    needed = (result["phase_set"] != NO_PHASE_SET) * (1 << PS | 1 << PQ | 1 << JQ)
+    needed |= (result["other_allele"] != NO_ALLELE) << OCA | (result["subclone"] != 0) << SCL
+    return needed | result["changed"] << OGT
+
+
+@lean_step
 def _add_keys(job: Job, cursor: Row, keys: Array, count: int, output: Array, at: int) -> int:
     """Append to FORMAT the keys that this record's results need and that it lacks."""
-    row, phased, changed, is_copy = cursor["row"], False, False, False
+    row, needed = cursor["row"], 0
     while row < len(job.rows) and job.rows[row]["record"] == cursor["record"]:
-        phased |= job.rows[row]["phase_set"] != NO_PHASE_SET
-        changed |= job.rows[row]["changed"]
-        is_copy |= job.rows[row]["other_allele"] != NO_ALLELE
-        row += 1
+        row, needed = row + 1, needed | _keys_of(job.rows[row])
     for key in range(PS, OGT + 1):
-        if keys[key] == ABSENT and (changed if key == OGT else is_copy if key == OCA else phased):
+        if keys[key] == ABSENT and needed >> key & 1:
             keys[key], count = count, count + 1
             code = _KEY_CODES[key] << 8 | COLON
             while code:
@@ -149,11 +154,10 @@ def _rewrite_column(
     is_cleared = heterozygous or (ploidy == fields.MISSING and _names_an_allele(text, value, end))
     if not is_cleared and not job.scrub:
         return copy_bytes(text, start, end, output, at)
-    phased = row != ABSENT and job.rows[row]["phase_set"] != NO_PHASE_SET
-    changed = row != ABSENT and job.rows[row]["changed"]
-    is_copy = row != ABSENT and job.rows[row]["other_allele"] != NO_ALLELE
-    last = max(keys[PS], keys[PQ], keys[JQ]) if phased else keys[OCA] if is_copy else 0
-    last, key = max(last, keys[OGT] if changed else 0), 0
+    needed, last, key = 0 if row == ABSENT else _keys_of(job.rows[row]), 0, 0
+    phased = needed >> PS & 1
+    for known in range(PS, OGT + 1):
+        last = max(last, keys[known] * (needed >> known & 1))
     while start <= end or key <= last:
         stop = find_nearby(text, COLON, start, end)
         if key:
@@ -166,9 +170,11 @@ def _rewrite_column(
                 at = _write_genotype(called, ploidy, SLASH, output, at)
             else:
                 at = _copy_unphased(text, start, stop, output, at)
-        elif key == keys[OGT] and changed:
+        elif key == keys[OGT] and needed >> OGT & 1:
             at = _write_genotype(called, ploidy, SLASH, output, at)
-        elif is_copy and key == keys[OCA]:
+        elif key == keys[SCL] and needed >> SCL & 1:
+            at = write_number(job.rows[row]["subclone"], output, at)
+        elif key == keys[OCA] and needed >> OCA & 1:
             at = write_number(signed(job.rows[row]["other_allele"]), output, at)
         elif phased and key == keys[PS]:
             at = write_number(job.rows[row]["phase_set"], output, at)

@@ -10,15 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.observations import Rows
-from streamphase.core.phred import error_chances
+from streamphase.core.posterior import first_haplotype_odds
 from streamphase.core.types import NO_ALLELE, Array, ScoredPhase
 from streamphase.formats.bytes.source import chunk_bytes
-from streamphase.joining.units import either, units_of
+from streamphase.joining.units import units_of
 from streamphase.runtime.spool import Spool
 
-# The chance that a contact read shows the wrong allele, beyond its base quality: near a ligation
-# it is often misaligned. Set by reasoning.
-CONTACT_MISREAD = 0.003
 END_LENGTH = 1000  # bases; sites of a molecule that are no farther apart are on one piece of DNA
 _SHOWN_PER_BYTE = 0.25  # of a batch: how many observations are paired at once
 
@@ -90,15 +87,11 @@ def contacts_of(shown: Array, sample: Sample) -> Array:
     if len(shown) < 2:
         return np.empty(0, CONTACT)
 
-    flips = np.where(phase.phase_sets >= 0, error_chances(phase.pq), sample.false_chances / 2)[
-        sites
-    ]
-    signs = 1 - 2 * phase.haplotypes[sites, 0]
-    beliefs = signs * np.tanh(shown["log_odds"] / 2) * (1 - 2 * either(flips, CONTACT_MISREAD))
+    odds = first_haplotype_odds(shown["log_odds"], sites, phase, sample.false_chances / 2)
     goes_on, gaps = np.diff(shown["molecule"]) == 0, np.diff(sample.positions[sites])
     is_first = np.append(True, ~goes_on | (np.diff(units[sites]) != 0) | (gaps > END_LENGTH))
     firsts = np.flatnonzero(is_first)
-    ends = np.tanh(np.add.reduceat(np.arctanh(beliefs), firsts))
+    ends = np.tanh(np.add.reduceat(odds, firsts) / 2)
 
     later = np.flatnonzero(goes_on[firsts[1:] - 1]) + 1
     cells = firsts[later]

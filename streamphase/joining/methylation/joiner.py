@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.phred import error_chances
+from streamphase.core.posterior import first_haplotype_odds
 from streamphase.core.types import NO_ALLELE, Array, ScoredPhase, SitePhase
 from streamphase.evidence.notes import Notes
 from streamphase.evidence.scoring import Seen
@@ -216,11 +216,9 @@ class _Sample:
         is_used = is_own & (self._units[sites] >= 0)
         is_used &= ~np.isin(alleles["read"], alleles["read"][is_foreign])
         alleles, sites = alleles[is_used], sites[is_used]
-        flips = np.where(phase.phase_sets[sites] >= 0, error_chances(phase.pq[sites]), 0)
-        signs = 1 - 2 * phase.haplotypes[sites, 0]
-        shown = signs * np.tanh(alleles["log_odds"] / 2) * (1 - 2 * flips) * SUREST_READ
+        odds = first_haplotype_odds(alleles["log_odds"], sites, phase)
         keys, numbers = np.unique_inverse(self._units[sites] * read_count + alleles["read"])
-        values = np.tanh(np.bincount(numbers, np.arctanh(shown), len(keys)))
+        values = np.tanh(np.bincount(numbers, odds, len(keys)) / 2)
         return _Beliefs(*np.divmod(keys, read_count), values.clip(-SUREST_READ, SUREST_READ))
 
 

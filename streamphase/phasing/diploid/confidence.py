@@ -9,19 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.blocks.matrix import first_sites_of_blocks
 from streamphase.core.phred import CERTAIN, least_loss, phred
-from streamphase.core.types import NO_ALLELE, Array, Block, Outcome, ScoredPhase
+from streamphase.core.types import Array, Block, Outcome, ScoredPhase
+from streamphase.phasing import states
 from streamphase.phasing.diploid import chains, clusters, reliability
 from streamphase.phasing.diploid.clusters import NO_PARTNER, Forest
-from streamphase.phasing.diploid.reliability import Sites
+from streamphase.phasing.findings import note_verdicts
+from streamphase.phasing.pileups import Pileups
 from streamphase.runtime.jit import kernel, lean_step, step
 
-LEARNING_ROUNDS = 3
-# PQ takes a site for a heterozygote. If that is this doubtful, half the doubt counts as a flip.
-FALSE_ABOVE = 0.2
 NONE = -1
-_NO_PHASE = ScoredPhase.unphased(np.empty((0, 2), np.int8))._asdict()
-_COLUMN_TYPES = {name: column.dtype for name, column in _NO_PHASE.items() if column.ndim == 1}
 
 
 class Tree(NamedTuple):
@@ -32,33 +30,63 @@ class Tree(NamedTuple):
     current: Array  # by the forest's node: its place here
 
 
-def assess(block: Block, haplotypes: Array, min_pq: int, min_jq: int) -> ScoredPhase:
-    """The kernel fills in every row. Short reads make so many blocks that zeroing them shows."""
-    count = len(haplotypes)
-    columns = {name: np.empty(count, kind) for name, kind in _COLUMN_TYPES.items()}
-    phase = ScoredPhase(haplotypes=haplotypes.copy(), **columns)
-    _assess(block, min_pq, min_jq, phase)
+def assess(
+    block: Block, haplotypes: Array, min_pq: int, min_jq: int, marks: Array | None = None
+) -> ScoredPhase:
+    """The block need not be connected. Each site is taken for a heterozygote."""
+    phase, pileups = ScoredPhase.unphased(haplotypes), Pileups.of(block, marks)
+    phases = (haplotypes[:, 0] - haplotypes[:, 1]).astype(np.float64)  # 0 if it is homozygous
+    chain, verdicts, signals = weigh_sites(block, phases, pileups, marks is not None)
+    note_verdicts(phase, slice(None), verdicts)
+    phase.false_chances[phases == 0] = 1
+    _assess(chain, pileups, signals, phases, phases * verdicts["odds"], min_pq, min_jq, phase)
     return phase
 
 
+def weigh_sites(
+    block: Block, phases: Array, pileups: Pileups, is_aligned: bool
+) -> tuple[Array, Array, Array]:
+    """The fragments as a chain, and what `states.weigh` says of each site, given the others."""
+    chain, leans = np.empty(len(block.sites), chains.ELEMENT), np.empty(len(block.sites))
+    _first_look(block, phases, pileups, chain, leans)
+    roots = first_sites_of_blocks(block)
+    return chain, *states.weigh(states.Witnesses(pileups, leans, block.kinds, roots, is_aligned))
+
+
 @kernel
-def _assess(block: Block, min_pq: int, min_jq: int, phase: ScoredPhase) -> None:
-    count, haplotypes = len(block.kinds), phase.haplotypes
-    chain = chains.new_chain(block.offsets, block.sites, block.breaks)
-    sites = reliability.new_sites(chain, block.scores, block.kinds)
-    for site in range(count):  # 0 silences a site that the solver made homozygous
-        sites.phases[site] = haplotypes[site, 0] - haplotypes[site, 1]
-    reliability.trust_as_usual(chain, sites)
-    for _ in range(LEARNING_ROUNDS):
-        reliability.learn(chain, sites)
-    forest = clusters.new_forest(count, len(chain))
-    for site in range(count):  # a site that another solver got wrong must not weaken its joins too
-        forest.signs[site] = -1.0 if sites.flip_losses[site] < 0 else 1.0
-    chains.flip_nodes(chain, forest.signs)
+def _first_look(block: Block, phases: Array, pileups: Pileups, chain: Array, leans: Array) -> None:
+    """The haplotype of each observation's read, by the search's states of the other sites."""
+    own = chains.new_chain(block.offsets, block.sites, block.breaks)
+    sites = reliability.new_sites(own, block.scores, block.kinds)
+    for site in range(len(phases)):
+        sites.phases[site] = phases[site]
+    reliability.trust_as_usual(own, sites)
+    reliability.learn(own, sites)
+    chains.propagate(own)
+    for row in range(len(leans)):
+        chain[row], leans[row] = own[row], chains.cavity(own[pileups.entries[row]["cell"]])
+
+
+@kernel
+def _assess(
+    chain: Array,
+    pileups: Pileups,
+    signals: Array,
+    phases: Array,
+    flips: Array,
+    min_pq: int,
+    min_jq: int,
+    phase: ScoredPhase,
+) -> None:
+    for site in range(len(flips)):  # one that a solver got wrong must not weaken its joins too
+        sign = -phases[site] if flips[site] < 0 else phases[site]
+        for row in range(pileups.bounds[site], pileups.bounds[site + 1]):
+            chains.set_signal(chain[pileups.entries[row]["cell"]], sign * signals[row])
+    forest = clusters.new_forest(len(flips), len(chain))
     tree = _grow_groups(chain, forest, least_loss(min(min_pq, min_jq)), least_loss(min_jq))
-    switches = _switch_losses(chain, forest.nodes, count)
-    _judge_sites(sites, forest, tree, min_pq, phase)
-    _cut_into_sets(sites, forest, tree, switches, min_jq, phase)
+    switches = _switch_losses(chain, forest.nodes, len(flips))
+    _judge_sites(flips, phases, forest, tree, min_pq, phase)
+    _cut_into_sets(flips, forest, tree, switches, min_jq, phase)
 
 
 @step
@@ -160,11 +188,13 @@ def _switch_losses(chain: Array, groups: Array, count: int) -> Array:
 
 
 @lean_step
-def _judge_sites(sites: Sites, forest: Forest, tree: Tree, min_pq: int, phase: ScoredPhase) -> None:
+def _judge_sites(
+    flips: Array, phases: Array, forest: Forest, tree: Tree, min_pq: int, phase: ScoredPhase
+) -> None:
     """PQ, and whether each site is good enough. A node can flip a site that it holds alone."""
-    count, latest, cuts = len(sites.kinds), forest.marks, forest.odds
+    count, latest, cuts = len(flips), forest.marks, forest.odds
     for site in range(count):
-        phase.pq[site] = phred(sites.flip_losses[site])
+        phase.pq[site] = phred(flips[site])
         group = forest.nodes[site]
         cuts[site] = CERTAIN if group == site else _weakest_cut(tree, latest[group], site)
         if group != site:
@@ -172,19 +202,13 @@ def _judge_sites(sites: Sites, forest: Forest, tree: Tree, min_pq: int, phase: S
             phase.pq[previous] = min(phase.pq[previous], phred(max(cuts[previous], cuts[site])))
         latest[group] = site
     for site in range(count):
-        phase.outcomes[site], phase.other_alleles[site] = Outcome.PHASED.value, NO_ALLELE
-        chance = sites.false_chances[site] if sites.phases[site] else 1.0
-        phase.false_chances[site], is_false = chance, chance > FALSE_ABOVE
-        if is_false:
-            phase.pq[site] = min(phase.pq[site], phred(math.log(2 / chance - 1)))
-        if sites.phases[site] == 0 or phase.pq[site] < min_pq:
-            reason = Outcome.NOT_HETEROZYGOUS if is_false else Outcome.LOW_PQ
-            phase.outcomes[site] = reason.value
+        is_weak = phases[site] == 0 or phase.pq[site] < min_pq
+        phase.outcomes[site] = Outcome.LOW_PQ.value if is_weak else Outcome.PHASED.value
 
 
 @lean_step
 def _cut_into_sets(
-    sites: Sites, forest: Forest, tree: Tree, switches: Array, min_jq: int, phase: ScoredPhase
+    flips: Array, forest: Forest, tree: Tree, switches: Array, min_jq: int, phase: ScoredPhase
 ) -> None:
     """JQ from each good site to the next of its group, and a new phase set where that is low."""
     latest, odds, sizes = forest.marks, forest.odds, forest.partners
@@ -195,7 +219,7 @@ def _cut_into_sets(
         odds[group] += math.exp(-max(switches[site], -CERTAIN))
         phase.phase_sets[site], phase.jq[site] = NONE, 0
         if phase.outcomes[site] != Outcome.PHASED:  # it may lie on either side of a switch
-            odds[group] /= 1 + math.exp(-abs(sites.flip_losses[site]))
+            odds[group] /= 1 + math.exp(-abs(flips[site]))
             continue
         previous, phase_set = latest[group], site
         if previous != NONE:

@@ -1,13 +1,6 @@
-"""How far each diploid site can be trusted, learnt from how its alleles follow the haplotypes.
+"""How far the search can trust each diploid site, by the commonest of the states in `states`.
 
-Allele scores know sequencing errors. They do not know that a site lies in a repeat that misleads
-every fifth read, or that the call is false. So each site is in one of a few dozen hidden *states*,
-which say how often a read from either haplotype looks like the second allele. In a heterozygous
-state those two rates are near 0 and 1; in the others they are equal.
-
-With m their mean and d half their difference, both on the scale of leans, an observation of bias
-t on a fragment of lean c has the likelihood 1 + t * (m + c * d). PQ sums over the states. The
-fragments see each observation as the signal t * d / (1 + t * m), with the site's expected m and d.
+They are few, and the same for all reads, so that they can be weighed again in every round.
 """
 
 import math
@@ -29,7 +22,7 @@ from streamphase.runtime.bytewise import unsigned
 from streamphase.runtime.jit import lean_step, step, vector_step
 
 _FIRST, _SECOND = (
-    grid.ravel() for grid in np.meshgrid(MISREAD_RATES, MISREAD_RATES, indexing="ij")
+    grid.ravel() for grid in np.meshgrid(MISREAD_RATES[:4], MISREAD_RATES[:4], indexing="ij")
 )
 # States come in three groups: as phased, flipped, and no heterozygote.
 ORIENTED = len(_FIRST)
