@@ -1,6 +1,6 @@
 """Whether PQ and JQ mean what they say: errors seen against errors stated, in bands of ten.
 
-    python -m benchmarks.calibration FOLDER --haplotypes HAPLOTYPES --fosmid FOSMID_FOLDER
+    python -m benchmarks.calibration FOLDER --real-sets SETS --haplotypes PERSON --fosmid FOSMIDS
 
 Most sets are shallow, so that there are errors to count.
 """
@@ -10,31 +10,20 @@ from pathlib import Path
 from shlex import join
 
 import click
-import numpy as np
 from tabulate import tabulate
 
-from benchmarks import data, pictures
+from benchmarks import calibrate, data, pictures
 from benchmarks.measure import Command, run, scratch_folder
 from benchmarks.phasers import OUTPUT, STREAMPHASE, streamphase_script
 from benchmarks.presets import PRESETS
 from streamphase.core.types import Array
-from streamphase.evaluate.compare import compare_files
-from streamphase.evaluate.reading import read_contigs
-from streamphase.formats.variants.source import CallSource
-from streamphase.runtime.threads import Threads
 
+HARD = ("person-hifi", "person-ont", "haplotypes-hifi", "haplotypes-ont")
 SETS = {  # preset, seed, depth
-    "hard, 20x": [
-        *((name, seed, 20) for name in ("person-hifi", "person-ont") for seed in (4, 5)),
-        ("haplotypes-hifi", 23, 20),
-        ("haplotypes-ont", 25, 20),
-    ],
-    "hard, 8x": [
-        ("person-hifi", 21, 8),
-        ("person-ont", 22, 8),
-        ("haplotypes-hifi", 24, 8),
-        ("haplotypes-ont", 26, 8),
-    ],
+    **{
+        f"hard, {depth}x": [(name, 10 * depth + number, depth) for number, name in enumerate(HARD)]
+        for depth in (20, 8, 6)
+    },
     "clean": [
         ("ont-noisy", 11, 10),
         ("ont-noisy", 12, 6),
@@ -44,37 +33,25 @@ SETS = {  # preset, seed, depth
         ("illumina", 16, 15),
     ],
 }
-# Each quality is judged with its own threshold off. The error is what `compare` calls it.
-QUALITIES = {"PQ": ("--min-pq 0", "flip"), "JQ": ("--min-jq 0", "switch")}
-BANDS = 5  # the last is open
-SITES, SEEN, STATED = range(3)
+QUALITIES = {"PQ": "--min-pq 0", "JQ": "--min-jq 0"}  # each is judged with its threshold off
 
 Job = tuple[str, Path]  # a script that writes OUTPUT, and the truth
 
 
 def tally(jobs: Sequence[Job], quality: str) -> Array:
-    """(BANDS, 3): sites, errors seen, and errors stated."""
-    option, kind = QUALITIES[quality]
-    counts = np.zeros((BANDS, 3))
+    found: list[calibrate.Verdict] = []
     for script, truth in jobs:
         with scratch_folder() as folder:
-            run(Command(f"{script} {option}", folder))
-            for values, is_wrong in _judged(truth, folder / OUTPUT, quality.lower(), kind):
-                columns = np.column_stack([np.ones(len(values)), is_wrong, 10 ** (-values / 10)])
-                np.add.at(counts, np.minimum(values // 10, BANDS - 1), columns)
-    return counts
+            run(Command(f"{script} {QUALITIES[quality]}", folder))
+            found += calibrate.verdicts(truth, folder / OUTPUT)
+    return calibrate.tally(found, quality)
 
 
-def _judged(truth: Path, phased: Path, field: str, kind: str) -> Iterator[tuple[Array, Array]]:
-    """For each contig, the values at true heterozygotes, and where the error is."""
-    mistakes = compare_files(truth, [phased])[0].comparison.mistakes
-    with CallSource(truth, Threads()) as known, CallSource(phased, Threads()) as ours:
-        true = dict(read_contigs([known], known.header.samples[0]))
-        for contig, calls in read_contigs([ours], ours.header.samples[0]):
-            phased_truly = true[contig]["position"][true[contig]["phase_set"] != -1]
-            calls = calls[(calls[field] >= 0) & np.isin(calls["position"], phased_truly)]
-            wrong = [one.end for one in mistakes if (one.contig, one.kind) == (contig, kind)]
-            yield calls[field].astype(int), np.isin(calls["position"], wrong)
+def _real_jobs(folder: Path, is_planted: bool) -> Iterator[Job]:
+    for one in sorted(folder.glob("*/")):
+        if one.name.startswith("planted") == is_planted:
+            words = [one / "calls.vcf.gz", one / "reads.bam", "-r", one / "ref.fa.gz", "-o", OUTPUT]
+            yield f"{STREAMPHASE} {join(map(str, words))}", one / "truth.vcf.gz"
 
 
 def _simulated_jobs(folder: Path, kind: str, haplotypes: Path | None) -> Iterator[Job]:
@@ -93,24 +70,34 @@ def _fosmid_jobs(folder: Path) -> Iterator[Job]:
 
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(resolve_path=True, path_type=Path))
+@click.option("--real-sets", type=click.Path(exists=True, resolve_path=True, path_type=Path))
 @click.option("--fosmid", type=click.Path(exists=True, resolve_path=True, path_type=Path))
 @click.option("--haplotypes", type=click.Path(exists=True, resolve_path=True, path_type=Path))
 @click.option("--picture", type=click.Path(path_type=Path))
-def main(folder: Path, fosmid: Path | None, haplotypes: Path | None, picture: Path | None) -> None:
-    sources = {kind: list(_simulated_jobs(folder, kind, haplotypes)) for kind in SETS}
+def main(
+    folder: Path,
+    real_sets: Path | None,
+    fosmid: Path | None,
+    haplotypes: Path | None,
+    picture: Path | None,
+) -> None:
+    sources = {}
+    if real_sets:
+        sources["natural"] = list(_real_jobs(real_sets, is_planted=False))
+        sources["planted"] = list(_real_jobs(real_sets, is_planted=True))
+    sources |= {kind: list(_simulated_jobs(folder, kind, haplotypes)) for kind in SETS}
     if fosmid:
         sources["fosmid"] = list(_fosmid_jobs(fosmid))
     tallies = {
         quality: {source: tally(jobs, quality) for source, jobs in sources.items()}
         for quality in QUALITIES
     }
-    bands = [f"{10 * band}-{10 * band + 9}" for band in range(BANDS - 1)] + [f"{10 * BANDS - 10}+"]
     rows = [
-        [quality, source, *(f"{row[SEEN]:.0f} / {row[STATED]:.1f}" for row in counts)]
+        [quality, source, *calibrate.cells(counts)]
         for quality, by_source in tallies.items()
         for source, counts in by_source.items()
     ]
-    click.echo(tabulate(rows, ["errors seen / stated", "data", *bands], "pipe"))
+    click.echo(tabulate(rows, ["errors seen / stated", "data", *calibrate.BANDS], "pipe"))
     if picture:
         pictures.calibration(tallies).savefig(picture, metadata=pictures.NO_METADATA)
 

@@ -1,0 +1,1 @@
+"""Sets of real reads whose phase is known without a phaser."""
