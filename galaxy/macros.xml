@@ -9,7 +9,7 @@
             <edam_topic>topic_0199</edam_topic>
         </edam_topics>
         <edam_operations>
-            <edam_operation>operation_3454</edam_operation>
+            <edam_operation>operation_0487</edam_operation>
         </edam_operations>
     </xml>
     <xml name="version_command">

@@ -46,7 +46,8 @@ class Rejection:
     """A claim of `--ped` or `--ibd` that the data speak against."""
 
     claim: str
-    """`father` or `mother`, of the first sample to the second; `siblings`; or `tract`."""
+    """`father` or `mother`, of the first sample to the second; `common_parent`, of a first who has
+    no genotypes to the second and its siblings; `siblings`; or `tract`."""
     samples: tuple[str, str]
     place: str | None = None
     """CONTIG:START-END. Siblings are judged on all contigs together, and have none."""
@@ -56,11 +57,26 @@ class Rejection:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Uniparental:
+    """A stretch in which a child has nothing from one parent."""
+
+    sample: str
+    kind: str
+    """`uniparental disomy`, or `isodisomy or deletion` if the child has no heterozygotes there."""
+    lacking: str
+    """`father` or `mother`."""
+    place: str
+    """CONTIG:START-END, as far as it can reach."""
+    conflicts: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class FamilyFigures:
     conflicts: int
     """Genotypes that contradict a relationship or a tract that is otherwise believed."""
     crossovers: int
     rejected: list[Rejection]
+    uniparental: list[Uniparental] = field(default_factory=list)
 
     def to_text(self) -> str:
         return (

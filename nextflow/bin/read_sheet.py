@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import difflib
 import io
 import json
 import re
@@ -19,6 +20,12 @@ from pathlib import Path
 
 REQUIRED = ("sample", "vcf", "reads")
 OPTIONAL = ("pedigree", "sv_vcf", "repeat_vcf", "scaffold")
+SYNONYMS = {
+    **dict.fromkeys(("sv", "svs"), "svvcf"),
+    **dict.fromkeys(("repeat", "repeats", "trvcf", "strvcf"), "repeatvcf"),
+    **dict.fromkeys(("omnic", "porec"), "hic"),
+    "scaffoldvcf": "scaffold",
+}
 SEPARATORS = ",;\t|"
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 MARKS = {
@@ -50,6 +57,7 @@ class Sample:
 def read_sheet(data: bytes) -> list[Sample]:
     """A sample with several files of reads, or of contacts, has a row for each."""
     samples: dict[str, Sample] = {}
+    spellings: dict[str, str] = {}
     for line, row in _rows(_decode(data)):
         name, vcf, reads = (row.get(column, "") for column in REQUIRED)
         if empty := [column for column in REQUIRED if not row.get(column)]:
@@ -57,6 +65,10 @@ def read_sheet(data: bytes) -> list[Sample]:
         if _UNFIT_NAME.search(name):
             raise SheetError(f"line {line}: {name!r} cannot name a folder; rename the sample")
         name = unicodedata.normalize("NFC", name)
+        if name != (known := spellings.setdefault(name.casefold(), name)):
+            raise SheetError(
+                f"line {line} has {name!r}, and an earlier one {known!r}; spell them alike"
+            )
         sample = samples.setdefault(name, Sample(name, vcf, []))
         for column in ("vcf", *OPTIONAL):
             given, known = row.get(column, ""), getattr(sample, column)
@@ -115,12 +127,20 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
 
 
 def _check_header(header: list[str]) -> None:
-    """Other columns are the user's own, unless one looks like a pedigree that would be missed."""
+    """Other columns are the user's own, unless one looks like one of ours that would be missed."""
+    lacking = {
+        column.replace("_", ""): column for column in (*OPTIONAL, "hic") if column not in header
+    }
     for column in header:
         if column in (*REQUIRED, *OPTIONAL, "hic") and header.count(column) > 1:
             raise SheetError(f"two columns are called {column}; give further reads further rows")
-        if column.startswith("ped") and "pedigree" not in header:
-            raise SheetError(f"it has a column {column!r}; call it pedigree, or something else")
+        plain = re.sub(r"[\W_]|(file|path|bam)s?$", "", column)
+        plain = "pedigree" if plain.startswith("ped") else SYNONYMS.get(plain, plain)
+        if column not in (*REQUIRED, *OPTIONAL, "hic"):
+            for near in difflib.get_close_matches(plain, lacking, n=1, cutoff=0.8):
+                raise SheetError(
+                    f"it has a column {column!r}; call it {lacking[near]}, or something else"
+                )
 
 
 def _trimmed(cells: list[str]) -> list[str]:

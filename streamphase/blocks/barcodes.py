@@ -13,7 +13,7 @@ import numpy as np
 from streamphase.blocks.molecules import STARTS_A_MOLECULE, Molecules
 from streamphase.core.parameters import BREAK_BETWEEN_MATES
 from streamphase.core.types import Array
-from streamphase.formats.reads.molecule_tags import OF_RNA
+from streamphase.formats.reads.molecule_tags import OF_CONCATEMER, OF_RNA
 
 # What is expected before any read is seen, each with the spread of its logarithm. The length is
 # that of the kits' protocols, and the crowding is set by reasoning.
@@ -44,16 +44,21 @@ class Barcoded(NamedTuple):
 class Library(NamedTuple):
     length: float
     crowding: float
+    longest_gap: int = LONGEST_GAP
 
     @property
     def reach(self) -> int:
         """The gap at which the next read is as likely of another molecule."""
-        return int(min(-self.length * np.log(self.crowding), LONGEST_GAP))
+        return int(min(-self.length * np.log(self.crowding), self.longest_gap))
 
     def breaks(self, gaps: Array) -> Array:
         """Another molecule is of the other haplotype half of the time."""
         others = self.crowding / (self.crowding + np.exp(-gaps / self.length))
         return np.maximum(others / 2, BREAK_BETWEEN_MATES)
+
+
+# No two of Pore-C's concatemers share a name, but about 2% of their links are to the other homolog.
+CONCATEMERS = Library(length=1e8, crowding=0.04, longest_gap=2_000_000)
 
 
 class Grouper:
@@ -88,6 +93,9 @@ class Grouper:
         return Molecules(order[~waits], breaks[~waits]), order[waits]
 
     def _learn(self, reads: Barcoded, is_sampled: Array) -> None:
+        if (reads.barcodes[is_sampled] & OF_CONCATEMER).all():
+            self.library = CONCATEMERS
+            return
         is_rna = reads.barcodes == OF_RNA
         if is_rna[is_sampled].mean() > MOST_RNA:
             self.objection = "the reads are spliced, or have the tags of single cells"

@@ -41,9 +41,21 @@ class Commands(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         known = [*self.list_commands(ctx), *ctx.help_option_names, "--version"]
         if args and args[0] not in known:
+            if args[0] == "help" and not os.path.lexists("help"):
+                return self.parse_args(ctx, [*args[1:2], "--help"])
             refuse_command(args[0])
+            _refuse_near_miss(args[0], self.list_commands(ctx))
             args = [DEFAULT_COMMAND, *args]
         return super().parse_args(ctx, args)
+
+
+def _refuse_near_miss(word: str, names: list[str]) -> None:
+    """A word that names no file, and is much like a command, is a slip of the keys."""
+    if word.isalpha() and not os.path.lexists(word):
+        import difflib
+
+        for name in difflib.get_close_matches(word.lower(), names, n=1):
+            raise click.UsageError(f"{word!r} is no command and no file. Did you mean {name!r}?")
 
 
 @click.group(

@@ -107,6 +107,14 @@ class Regions:
             intervals.setdefault(match_contig(name, contigs) or name, []).append((start, end))
         return cls(intervals)
 
+    def widened(self, margin: int) -> "Regions":
+        return Regions(
+            {
+                name: [(max(start - margin, 0), min(end + margin, FAR)) for start, end in spans]
+                for name, spans in self.intervals.items()
+            }
+        )
+
     def on(self, contig: str) -> list[tuple[int, int]]:
         name = match_contig(contig, self.intervals)
         return [] if name is None else self.intervals[name]

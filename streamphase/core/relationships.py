@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,6 +32,15 @@ class Tract(NamedTuple):
 class Pedigree:
     parents: Mapping[str, Parents]
     """By child. A name that is no sample's stands for someone without genotypes."""
+    sexes: Mapping[str, int] = field(default_factory=dict)
+    """FATHER for a male and MOTHER for a female, where the table or a role says so."""
+    people: frozenset[str] = frozenset()
+    """All that the table names, as it spells them."""
+
+    def mirrored(self) -> "Pedigree":
+        """With the sexes changed round, in which a bird's Z is inherited as an X."""
+        parents = {child: (mother, father) for child, (father, mother) in self.parents.items()}
+        return Pedigree(parents, {name: 1 - sex for name, sex in self.sexes.items()}, self.people)
 
     def parents_of(self, person: str) -> Parents:
         return self.parents.get(person, NO_PARENTS)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import operator
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -12,8 +13,9 @@ import numpy as np
 from streamphase.core.calls import place_keys
 from streamphase.core.types import MAX_PLOIDY, MAX_QUALITY, Array, Kind
 from streamphase.evaluate.statistics import NO_QUALITY
+from streamphase.formats.variants import provenance
 from streamphase.formats.variants.catalog import Catalog
-from streamphase.formats.variants.fields import ALT, REF
+from streamphase.formats.variants.fields import ALT, INFO, REF
 from streamphase.formats.variants.phased import (
     MISSING,
     REMEMBERED,
@@ -73,7 +75,8 @@ def read_batches(sources: Sequence[CallSource], samples: Sequence[str]) -> Itera
     sets = SetNumbers()
     with Spool() as spool:
         catalog = Catalog(sources, samples, spool, ScanOptions())
-        readers = [_Reader(catalog, n, samples, sets) for n in range(len(sources))]
+        are_apart = enumerate(provenance.are_of_other_runs(sources))
+        readers = [_Reader(catalog, n, samples, sets, is_apart) for n, is_apart in are_apart]
         if len(readers) == 1:
             yield from readers[0].batches()
             return
@@ -105,10 +108,17 @@ class _Reader:
     """One of a catalog's files."""
 
     def __init__(
-        self, catalog: Catalog, number: int, samples: Sequence[str], sets: SetNumbers
+        self,
+        catalog: Catalog,
+        number: int,
+        samples: Sequence[str],
+        sets: SetNumbers,
+        is_apart: bool,
     ) -> None:
         self._file, self._file_number = catalog.files[number], number
-        self._vcf = PhasedVcf(self._file.source, self._file.columns, sets, is_strict=True)
+        self._vcf = PhasedVcf(
+            self._file.source, self._file.columns, sets, is_strict=True, is_apart=is_apart
+        )
         self._samples = [catalog.samples.index(name) for name in samples]
         self._load = functools.lru_cache(1)(lambda contig: self._sorted_calls(catalog, contig))
 
@@ -117,7 +127,7 @@ class _Reader:
         return (self._read(shared[records.contig], records) for records in self._vcf)
 
     def _read(self, contig: str, records: Records) -> Batch:
-        described = [_briefly(line[REF], line[ALT]) for line in records.columns]
+        described = [_briefly(line[REF], _told_apart(line)) for line in records.columns]
         by_sample = dict(zip(self._file.numbers.tolist(), _calls(records, described), strict=True))
         keys, kinds = self._load(contig)
         for sample, calls in by_sample.items():
@@ -167,6 +177,18 @@ def _calls(records: Records, described: list[_Alleles]) -> Iterator[Array]:
         for key in ("pq", "jq"):
             calls[key] = np.nan_to_num(np.minimum(stated[key], MAX_QUALITY), nan=NO_QUALITY)
         yield calls
+
+
+def _told_apart(line: list[bytes]) -> bytes:
+    """ALT, in which symbolic alleles of one name have their lengths, or failing that a number."""
+    if b">,<" not in line[ALT] or len({*(alts := line[ALT].split(b","))}) == len(alts):
+        return line[ALT]
+    lists = [found.split(b",") for found in re.findall(rb"(?:^|;)(?:RB|SVLEN)=([^;]*)", line[INFO])]
+    telling = (
+        own for own in lists if len(own) == len({*zip(alts, own, strict=False)}) == len(alts)
+    )
+    marks = next(telling, [b"%d" % number for number in range(len(alts))])
+    return b",".join(alt + mark.lstrip(b"-") for alt, mark in zip(alts, marks, strict=True))
 
 
 def _briefly(reference: bytes, alternatives: bytes) -> _Alleles:

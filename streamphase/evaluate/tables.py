@@ -2,12 +2,13 @@
 
 import itertools
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamphase.evaluate.statistics import ALL_CONTIGS, Figures, Intervals, PhasingStatistics
-from streamphase.formats.outputs import STANDARD_STREAM, StrPath, open_output
+from streamphase.formats.outputs import STANDARD_STREAM, StrPath, all_or_none, open_output
 from streamphase.formats.tables import ESCAPES, tsv_row
 from streamphase.summary import CLASSES
 
@@ -49,6 +50,8 @@ _COMPARISON_COLUMNS = (
     ("auc bp", "auc", ",.0f"),
 )
 
+logger = logging.getLogger(__name__)
+
 
 class ComparedFile(NamedTuple):
     name: str
@@ -61,6 +64,7 @@ def write_lines(path: StrPath, lines: Iterable[str]) -> None:
         stream.writelines(f"{line}\n".encode(errors="surrogateescape") for line in lines)
 
 
+@all_or_none()
 def write_all(
     paths: Sequence[StrPath | None], contents: Sequence[Iterable[str]], table: Iterable[str]
 ) -> None:
@@ -74,6 +78,11 @@ def write_all(
 
 def statistics_tsv(samples: Sequence[PhasingStatistics], file_name: str) -> Iterator[str]:
     """The columns of `whatshap stats --tsv`, by whose header MultiQC knows the file."""
+    if len(samples) > 1:
+        logger.warning(
+            f"the statistics are of {len(samples)} samples, and MultiQC shows only the last of a "
+            "file; for that, write one for each with `streamphase stats --sample`"
+        )
     yield "\t".join(["#sample", "chromosome", "file_name", *Figures._fields])
     for statistics in samples:
         for contig, figures in statistics.rows():

@@ -140,11 +140,13 @@ class Scanner:
         fetch = functools.partial(self._scan.bases, task.calls)
         return score_alleles(task.batch.data, alignments, task.calls, fetch, task.model.result)
 
-    def barcodes(self, batch: RecordBatch, records: Array) -> Array | None:
+    def barcodes(
+        self, batch: RecordBatch, records: Array, concatemers: bool = False
+    ) -> Array | None:
         """As `find_barcodes`, unless they are to be ignored. Runs in any thread."""
         if not self._links_barcodes:
             return None
-        return find_barcodes(batch.data, records, self._file.groups)
+        return find_barcodes(batch.data, records, self._file.groups, concatemers)
 
     def _calibrator(self, calls: ContigCalls) -> Calibrator:
         return Calibrator(self._scan, calls, self.select, self._presets)

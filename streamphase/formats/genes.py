@@ -25,9 +25,13 @@ _GFF_COLUMNS = 9
 _GFF_LINE = re.compile(r'([^\t]*\t){6}"?[-+.?]"?\t"?[.012]"?(\t|$)')
 _SPACED_GFF_LINE = re.compile(r"[ ,;]\d+[ ,;]+\d+[ ,;]+\S+?[ ,;]+[-+.?][ ,;]+[.012][ ,;]+\S*\w[= ]")
 _ATTRIBUTE = re.compile(r'([\w.-]+)(?:=([^;]*)|\s+"([^"]*)"|\s+([^;]*))')
-_GENE_TYPE = re.compile(r"(\w+_|pseudo)?gene")
-_GENE_PARTS = {"exon", "CDS", "mRNA", "transcript"}
-_NAME_KEYS = ("gene_name", "Name", "gene", "gene_id", "ID")
+# GFF3 gives a type by its name in the Sequence Ontology, or by its accession there.
+_GENE_TYPE = re.compile(r"(\w+_|pseudo)?gene|SO:000(0704|0336|1217|1263)")
+_GENE_PART = re.compile(r"exon|CDS|\w*(RNA|transcript)|SO:0000(147|316|234|673|655)")
+_NAME_KEYS = ("gene_name", "Name", "gene", "gene_id", "geneID", "ID")
+_GENE_KEYS = ("gene_id", "geneID", "gene", "gene_name")  # by which another feature names its gene
+_KEPT_KEYS = {*_NAME_KEYS, "Parent"}
+_NO_NAME = re.compile(r"strand|score|.*(length|size|type|band)\W*", re.IGNORECASE)
 _HEADINGS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -52,6 +56,17 @@ class Gene(NamedTuple):
     @property
     def end(self) -> int:
         return max(end for _, end in self.parts)
+
+
+class _Feature(NamedTuple):
+    row: Row
+    contig: str
+    start: int
+    end: int
+    notes: dict[str, str]
+
+    def first_of(self, keys: tuple[str, ...]) -> str | None:
+        return next((self.notes[key] for key in keys if self.notes.get(key)), None)
 
 
 def read_genes(path: StrPath) -> dict[str, list[Gene]]:
@@ -79,7 +94,7 @@ def _numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     has_ended = False
     for number, line in enumerate(lines, 1):
         line = line.lstrip("\ufeff")
-        has_ended |= line.startswith("##FASTA")
+        has_ended |= line.startswith(("##FASTA", ">"))
         if not has_ended and line.strip() and not line.lstrip('" \t').startswith(("#", "```")):
             yield number, line
 
@@ -91,7 +106,7 @@ def _is_for_a_browser(text: str) -> bool:
 def _gff_genes(file: str, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[str, Gene]]:
     """The features that are genes. A file without any has each gene's other features merged."""
     genes: dict[tuple[str, str], Gene] = {}
-    pieced: dict[tuple[str, str], Gene] = {}
+    pieces: list[_Feature] = []
     for number, line in lines:
         row = Row(file, number, [*map(_unquoted, line.split("\t", _GFF_COLUMNS - 1))])
         if len(row.cells) < _GFF_COLUMNS:
@@ -100,22 +115,35 @@ def _gff_genes(file: str, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[st
             raise row.error(f"GFF3 and GTF have nine columns with tabs between; {NOT_A_ROW}")
         kind = row.cells[2]
         if _GENE_TYPE.fullmatch(kind):
-            _add_feature(row, genes, ("ID", "gene_id"))
-        elif kind in _GENE_PARTS and not genes:
-            _add_feature(row, pieced, ("gene_id", "gene", "Parent", "ID"))
-    for (contig, _), gene in (genes or pieced).items():
+            feature = _feature(row)
+            _add(genes, feature, feature.first_of(("ID", "gene_id")), feature.first_of(_NAME_KEYS))
+            pieces.clear()
+        elif _GENE_PART.fullmatch(kind) and not genes:
+            pieces.append(_feature(row))
+    by_id = {(one.contig, one.notes["ID"]): one for one in pieces if "ID" in one.notes}
+    for piece in pieces:
+        for parent in piece.notes.get("Parent", "").split(","):
+            top = by_id.get((piece.contig, parent), piece)  # an exon's transcript
+            lacking = top.notes.get("Parent") if top is not piece else parent
+            identity = top.first_of(_GENE_KEYS) or lacking or top.notes.get("ID")
+            _add(genes, piece, identity, top.first_of(("gene_name", "gene")) or identity)
+    for (contig, _), gene in genes.items():
         yield contig, gene
 
 
-def _add_feature(row: Row, genes: dict[tuple[str, str], Gene], keys: tuple[str, ...]) -> None:
-    contig = unquote(row.cells[0])
+def _feature(row: Row) -> _Feature:
     start, end = _interval(row, row.cells[3], row.cells[4], first_base=1)
-    notes = _attributes(row.cells[-1])
+    notes = {key: value for key, value in _attributes(row.cells[-1]).items() if key in _KEPT_KEYS}
+    return _Feature(row._replace(cells=[]), unquote(row.cells[0]), start, end, notes)
+
+
+def _add(
+    genes: dict[tuple[str, str], Gene], feature: _Feature, identity: str | None, name: str | None
+) -> None:
+    row, contig, start, end, _ = feature
     place = _place(contig, start, end)
-    identity = next((notes[key] for key in keys if notes.get(key)), None)
-    name = next((notes[key] for key in _NAME_KEYS if notes.get(key)), identity or place)
-    key = contig, identity or f"{name} {place}"
-    gene = genes.setdefault(key, Gene(row.name(name, frozenset()), [(start, end)]))
+    fresh = Gene(row.name(name or place, frozenset()), [(start, end)])
+    gene = genes.setdefault((contig, identity or f"{name} {place}"), fresh)
     gene.parts[0] = min(start, gene.start), max(end, gene.end)
 
 
@@ -134,8 +162,12 @@ def _attributes(text: str) -> dict[str, str]:
 
 def _bed_genes(path: StrPath) -> Iterator[tuple[str, Gene]]:
     genes: dict[tuple[str, str], Gene] = {}
+    names = 3  # their column
     for number, row in enumerate(read_rows(path, _fit)):
-        if _is_for_a_browser(row.cells[0]) or _is_heading(row):
+        if _is_for_a_browser(row.cells[0]):
+            continue
+        if _is_heading(row):
+            names = _column_of_names(row)
             continue
         if not genes and number < MOST_TITLE_LINES and _is_title(row):
             row.pass_over_as_title()
@@ -146,7 +178,10 @@ def _bed_genes(path: StrPath) -> Iterator[tuple[str, Gene]]:
             or not row.cells[1][:1].isdigit()
         ):
             raise row.error(f"BED has {_BED_COLUMNS}; {NOT_A_ROW}")
-        contig, name = (row.name(cell, frozenset()) for cell in (*row.cells, "")[0:4:3])
+        name = "".join(row.cells[names : names + 1])
+        if name in ("+", "-", "-1"):
+            raise row.error("the fourth column is the gene's name, and here it is a strand")
+        contig, name = (row.name(cell, frozenset()) for cell in (row.cells[0], name))
         start, end = _interval(row, row.cells[1], row.cells[2], first_base=0)
         name = _place(contig, start, end) if name in ("", ".") else name
         genes.setdefault((contig, name), Gene(name, [])).parts.append((start, end))
@@ -168,6 +203,16 @@ def _is_heading(row: Row) -> bool:
     if columns != [0, 1, 2]:
         raise row.error("the columns must be in the order contig, start, end, name")
     return True
+
+
+def _column_of_names(heading: Row) -> int:
+    """The fourth, unless it is headed as something else. It may lie past the last."""
+    rest = list(enumerate(heading.cells))[3:]
+    others = [(number, cell) for number, cell in rest if not _NO_NAME.fullmatch(cell)]
+    if others[:1] == rest[:1]:
+        return 3
+    named = (number for number, cell in others if re.search("name|symbol|gene|id", cell, re.I))
+    return next(named, len(heading.cells))
 
 
 def _is_title(row: Row) -> bool:

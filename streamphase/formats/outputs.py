@@ -1,12 +1,14 @@
-"""Output files that appear under their names only when they are complete."""
+"""Output files that appear under their names only when all of a run's are complete."""
 
 import codecs
 import contextlib
+import errno
 import io
 import os
 import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO, cast
 
@@ -15,6 +17,8 @@ from streamphase.errors import StreamphaseError, UsageError
 StrPath = str | os.PathLike[str]
 
 STANDARD_STREAM = "-"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_unnamed: ContextVar[contextlib.ExitStack | None] = ContextVar("unnamed", default=None)
 
 
 def is_stream(path: StrPath) -> bool:
@@ -86,9 +90,49 @@ class _AsText(io.RawIOBase):
         return len(content)
 
 
+class _NamedFile(io.FileIO):
+    """Its errors name the file that the user knows."""
+
+    def __init__(self, path: StrPath | int, mode: str, shown: StrPath) -> None:
+        super().__init__(path, mode)
+        self._shown = os.fspath(shown)
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = self._shown
+            raise
+
+
+def open_named(path: StrPath | int, shown: StrPath, mode: str = "w") -> BinaryIO:
+    return io.BufferedWriter(_NamedFile(path, mode, shown))
+
+
+@contextlib.contextmanager
+def all_or_none() -> Iterator[contextlib.ExitStack]:
+    """The files that are staged within take their names when the outermost block has ended well."""
+    if outer := _unnamed.get():
+        yield outer
+        return
+    with contextlib.ExitStack() as stack:
+        token = _unnamed.set(stack)
+        try:
+            yield stack
+        finally:
+            _unnamed.reset(token)
+
+
 @contextlib.contextmanager
 def staged(path: StrPath) -> Iterator[Path]:
     """A hidden name beside `path`. The file there takes its place if the block ends well."""
+    with all_or_none() as unnamed, contextlib.ExitStack() as own:
+        yield own.enter_context(_renaming(path))
+        unnamed.push(own.pop_all())
+
+
+@contextlib.contextmanager
+def _renaming(path: StrPath) -> Iterator[Path]:
     final = Path(os.path.realpath(path))
     partial = final.with_name(f".{final.name[:100]}.{os.urandom(4).hex()}.partial")
     try:
@@ -107,47 +151,42 @@ def staged(path: StrPath) -> Iterator[Path]:
 def open_output(path: StrPath) -> Iterator[BinaryIO]:
     """Write to a staged file, or straight to a pipe, a device or standard output (`-`)."""
     if os.fspath(path) == STANDARD_STREAM:
-        sys.stdout.flush()  # what the caller has printed goes first
-        yield getattr(sys.stdout, "buffer", None) or cast(BinaryIO, _AsText(sys.stdout))
-        sys.stdout.flush()
+        try:
+            sys.stdout.flush()  # what the caller has printed goes first
+            yield getattr(sys.stdout, "buffer", None) or cast(BinaryIO, _AsText(sys.stdout))
+            sys.stdout.flush()
+        except OSError as error:
+            if error.errno in _NO_ROOM:  # every other output has named itself
+                error.filename = error.filename or "standard output"
+            raise
     elif is_stream(path):
-        with open(path, "ab") as stream:
+        with open_named(path, path, "a") as stream:
             yield stream
     else:
-        with staged(path) as partial, open(partial, "wb") as stream:
+        with staged(path) as partial, open_named(partial, path) as stream:
             yield stream
 
 
-# Is given a finished file and a stack. It stages an index on the stack, and returns its suffix.
-Indexer = Callable[[Path, contextlib.ExitStack], str]
+# Is given a finished file. It stages an index, and returns its suffix.
+Indexer = Callable[[Path], str]
 
 
 @contextlib.contextmanager
 def open_indexed(
-    path: StrPath,
-    suffixes: Iterable[str],
-    indexer: Indexer | None,
-    naming: contextlib.ExitStack | None = None,
+    path: StrPath, suffixes: Iterable[str], indexer: Indexer | None
 ) -> Iterator[BinaryIO]:
-    """`open_output`, and then an index if wanted. Those of a file that is replaced are removed.
-
-    With `naming`, the finished files take their names only when that stack is closed.
-    """
+    """`open_output`, and then an index if wanted. Those of a file that is replaced are removed."""
     if is_stream(path):
         with open_output(path) as stream:
             yield stream
         return
-    with contextlib.ExitStack() as stack:
-        indexes = stack.enter_context(contextlib.ExitStack())
-        partial = stack.enter_context(staged(path))
-        with open(partial, "wb") as stream:
+    with all_or_none() as unnamed, staged(path) as partial:
+        with open_named(partial, path) as stream:
             yield stream
-        made = indexer(partial, indexes) if indexer else None
-        stack.enter_context(
+        made = indexer(partial) if indexer else None
+        unnamed.enter_context(
             _removing([f"{os.fspath(path)}{end}" for end in set(suffixes) - {made}])
         )
-        if naming is not None:
-            naming.push(stack.pop_all())
 
 
 @contextlib.contextmanager

@@ -62,7 +62,12 @@ def read_pedigree(path: StrPath, samples: frozenset[str]) -> Pedigree:
     named = {*entries, *roles}
     if absent := sorted(named.difference(samples)):
         logger.info(f"People in {path} who are not in the calls: {some_names(absent)}.")
-    return Pedigree({name: entry.parents for name, entry in entries.items() if any(entry.parents)})
+    spelt = {cell for entry in entries.values() for cell in entry.row.cells[1:_PED_COLUMNS]}
+    return Pedigree(
+        parents={name: entry.parents for name, entry in entries.items() if any(entry.parents)},
+        sexes={name: role for name, (role, _) in roles.items()},
+        people=frozenset(name for name in spelt if name.lower() not in _UNKNOWN),
+    )
 
 
 def _entries(path: StrPath, samples: frozenset[str]) -> Iterator[_Entry]:

@@ -32,14 +32,18 @@ _DOS_END_OF_FILE = "\x1a"
 
 def text_lines(source: Source) -> Iterator[str]:
     """Without their endings. Bytes that are not UTF-8 become surrogates."""
-    rest = ""
+    rest: list[str] = []
+    size = 0
     for text in text_pieces(source):
-        *lines, rest = (rest + text).split("\n")
+        *lines, last = text.split("\n")
+        if lines:
+            lines[0], rest, size = "".join([*rest, lines[0]]), [], 0
         yield from lines
-        if len(rest) > MAX_RECORD_BYTES:
+        rest.append(last)
+        if (size := size + len(last)) > MAX_RECORD_BYTES:
             raise line_too_long(source.name)
-    if rest:
-        yield rest
+    if size:
+        yield "".join(rest)
 
 
 def text_pieces(source: Source) -> Iterator[str]:

@@ -39,6 +39,9 @@ class Proposal(NamedTuple):
     revised: ScoredPhase | None = None
     """Replaces the sample's phase, for the merger and for later joiners. A lone site that a link
     names needs its PQ here: the highest that the joiner can vouch for."""
+    firsts: Array | None = None
+    """By site: a vote, above 0 that the haplotype with its second allele is to be written first,
+    and below 0 for the other. Each final set follows the earliest joiner that has votes in it."""
 
 
 class Joiner(ABC):

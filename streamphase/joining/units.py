@@ -46,6 +46,7 @@ class Linked:
         self._links = np.empty(0, JOIN)  # between the units
         self._kinds = np.empty(0, np.int64)  # by link: its place among the notes, or -1
         self._notes: list[Notes] = []
+        self._firsts: list[Array] = []
 
     @property
     def units(self) -> ScoredPhase:
@@ -58,6 +59,7 @@ class Linked:
 
     def add(self, joiner: Joiner, proposal: Proposal) -> None:
         links, revised, notes = proposal.links, proposal.revised, joiner.notes
+        self._firsts += [] if proposal.firsts is None else [proposal.firsts]
         if joiner.is_primary:
             self._primary.append(links)
             self.sets = revised or self.sets
@@ -72,6 +74,17 @@ class Linked:
         self._kinds = np.append(self._kinds, np.full(len(links), self._notes.index(notes)))
 
     def merged(self, options: SolveOptions) -> ScoredPhase:
+        phase = self._merged(options)
+        for firsts in reversed(self._firsts):
+            is_phased = phase.phase_sets >= 0
+            agreements = firsts * (phase.haplotypes[:, 0] - phase.haplotypes[:, 1]) * is_phased
+            votes = np.bincount(phase.phase_sets.clip(0), agreements, len(firsts))
+            is_turned = (is_phased & (votes[phase.phase_sets] < 0))[:, None]
+            haplotypes = np.where(is_turned, phase.haplotypes[:, ::-1], phase.haplotypes)
+            phase = phase._replace(haplotypes=haplotypes)
+        return phase
+
+    def _merged(self, options: SolveOptions) -> ScoredPhase:
         """Also notes what each kind has gained over the reads and the primary joiners."""
         plain = self.sets
         if self._primary:

@@ -1,11 +1,10 @@
 """Phased VCFs to each sample's heterozygous calls by contig, and the listed variants among them."""
 
-import functools
 import itertools
 import logging
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,20 @@ from streamphase.core.contigs import SharedNames
 from streamphase.core.relationships import NO_PARENTS, Parents
 from streamphase.core.types import Array
 from streamphase.formats.variants import phased, provenance
-from streamphase.formats.variants.fields import ALT, FORMAT, INFO, POS, REF
-from streamphase.formats.variants.keys import keys_of
 from streamphase.formats.variants.listed import Variant, VariantList
 from streamphase.formats.variants.parser import Wanted, parse_parts
 from streamphase.formats.variants.phased import PhasedVcf, Records, SetNumbers
 from streamphase.formats.variants.source import CallSource
-from streamphase.pairing.sets import PATERNAL_FIRST, SITE, Carried, PhaseSets, votes_of
+from streamphase.pairing import matching
+from streamphase.pairing.matching import EXTENT, WHOLE, Match, Matcher
+from streamphase.pairing.parents import (
+    PATERNAL_FIRST,
+    SIGN,
+    are_of_both_parents,
+    signs_at,
+    votes_of,
+)
+from streamphase.pairing.sets import HOMOZYGOUS, SITE, Carried, PhaseSets
 from streamphase.runtime.spool import Spool
 
 logger = logging.getLogger(__name__)
@@ -30,7 +36,8 @@ class _Batch(NamedTuple):
     """Consecutive calls of one sample in one file."""
 
     sites: Array  # SITE
-    carried: list[Carried]
+    signs: Array  # SIGN
+    found: list[tuple[Match, Carried]]
 
 
 class _Person(NamedTuple):
@@ -41,42 +48,6 @@ class _Person(NamedTuple):
     parents: list[int | None]
 
 
-class _Match(NamedTuple):
-    record: int  # within its `Records`
-    allele: int  # as in GT
-    called: Variant
-    listed: int  # its number among the contig's listed variants
-
-
-class _Finder:
-    """Finds the alleles of records among a contig's listed variants."""
-
-    def __init__(self, variants: list[Variant]) -> None:
-        self.variants = variants
-        self._by_key = defaultdict(list)
-        for number, key in enumerate(keys_of(variants)):
-            self._by_key[key].append(number)
-
-    def find(self, records: Records) -> list[_Match]:
-        lines = records.columns if self.variants else []
-        alts = [
-            (
-                record,
-                allele,
-                Variant.of(int(line[POS]), _text(line[REF]), alt, allele, _text(line[INFO])),
-            )
-            for record, line in enumerate(lines)
-            if b"GT" in line[FORMAT].split(b":")
-            for allele, alt in enumerate(_text(line[ALT]).split(","), 1)
-        ]
-        return [
-            _Match(*alt, listed)
-            for alt, key in zip(alts, keys_of([alt[-1] for alt in alts]), strict=True)
-            for listed in self._by_key.get(key, ())
-            if alt[-1].may_be(self.variants[listed])
-        ]
-
-
 class Cohort:
     """The calls of all the files. They wait on disk, so memory holds one sample's contig."""
 
@@ -85,16 +56,16 @@ class Cohort:
         self.contigs: dict[str, None] = {}  # those with records, in the files' order
         self.declared: dict[str, None] = {}  # those too that only a header names
         self.has_parents = False
-        self.homozygous = 0  # calls of listed variants
         self._spool, self._names = spool, SharedNames()
         self._runs: list[str | None] = []
         self._tickets: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
         self._sets = SetNumbers()
         self._files_of: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by sample and run
-        self._finder = functools.lru_cache(1)(lambda contig: _Finder(listed.on(contig)))
+        self._records: defaultdict[str, list[int]] = defaultdict(list)  # tickets, by contig
+        self._listed, self._matcher = listed, Matcher(listed, self.declared)
 
     def variants(self, contig: str) -> list[Variant]:
-        return self._finder(contig).variants
+        return self._listed.on(contig, self.declared)
 
     def add(
         self, source: CallSource, wanted: Sequence[str], parents: Mapping[str, Parents]
@@ -124,22 +95,45 @@ class Cohort:
         for records in PhasedVcf(source, used, self._sets, is_strict=True) if people else ():
             contig = self._names.of(records.contig)
             self.contigs[contig] = self.declared[contig] = None
-            matches = self._finder(contig).find(records)
+            matches, extents = self._matcher.find(contig, records)
+            is_missing = (records.calls["ploidy"][[one.row for one in people]] == 0).any(axis=0)
+            seen = [(match, bool(is_missing[match.record])) for match in matches]
+            self._records[contig].append(self._spool.put((seen, extents)))
             for person in people:
                 batch = self._batch(records, person, matches, has_joins)
-                if len(batch.sites):
+                if len(batch.sites) or len(batch.signs) or batch.found:
                     self._tickets[contig, person.name].append(self._spool.put(batch))
 
-    def phase_sets(self, contig: str, sample: str) -> PhaseSets:
-        batchs: list[_Batch] = [self._spool.get(one) for one in self._tickets[contig, sample]]
-        starts = itertools.accumulate((len(batch.sites) for batch in batchs), initial=0)
-        carried = [
-            one._replace(site=one.site + start)
-            for batch, start in zip(batchs, starts, strict=False)
-            for one in batch.carried
-        ]
-        sites = np.concatenate([np.empty(0, SITE), *(batch.sites for batch in batchs)])
-        return PhaseSets(sites, carried, self._runs)
+    def calls_of(
+        self, contig: str, sample: str, variants: list[Variant]
+    ) -> tuple[PhaseSets, list[Carried]]:
+        """A sample's phase sets, and its calls of the listed variants."""
+        batches: list[_Batch] = [self._spool.get(one) for one in self._tickets[contig, sample]]
+        sites = np.concatenate([np.empty(0, SITE), *(batch.sites for batch in batches)])
+        signs = np.concatenate([np.empty(0, SIGN), *(batch.signs for batch in batches)])
+        sites["has_parents"] = are_of_both_parents(sites["position"], signs)
+        sets = PhaseSets(sites, self._runs)
+        starts = itertools.accumulate((len(batch.sites) for batch in batches), initial=0)
+        by_part: defaultdict[int, dict[int, list[Carried]]] = defaultdict(dict)
+        for batch, start in zip(batches, starts, strict=False):
+            for match, one in (pair for pair in batch.found if pair[0].holds(variants)):
+                site = one.site if one.site == HOMOZYGOUS else one.site + start
+                by_part[match.listed].setdefault(match.part, []).append(one._replace(site=site))
+        best = (_best_call(by_part[n], variants[n], sets) for n in sorted(by_part))
+        return sets, list(filter(None, best))
+
+    def why_absent(self, contig: str, variants: list[Variant], absent: list[int]) -> list[str]:
+        """For some of the listed variants, which no sample has."""
+        causes: dict[int, str] = {}
+        parts = [self._spool.get(ticket) for ticket in self._records[contig]]
+        for match, is_missing in (one for seen, _ in parts for one in seen):
+            if match.part != WHOLE:
+                causes.setdefault(match.listed, matching.IN_PARTS)
+            elif match.holds(variants) and causes.get(match.listed) != matching.NO_GENOTYPE:
+                causes[match.listed] = matching.NO_GENOTYPE if is_missing else matching.NOT_CARRIED
+        extents = np.concatenate([np.empty(0, EXTENT), *(extents for _, extents in parts)])
+        others = matching.causes_of_absence([variants[number] for number in absent], extents)
+        return [causes.get(number, other) for number, other in zip(absent, others, strict=True)]
 
     def warn_of_parts(self) -> None:
         """Once all files are read."""
@@ -152,7 +146,7 @@ class Cohort:
                 return
 
     def _batch(
-        self, records: Records, person: _Person, matches: list[_Match], has_joins: bool
+        self, records: Records, person: _Person, matches: list[Match], has_joins: bool
     ) -> _Batch:
         calls = records.calls[person.row]
         is_site = calls["is_heterozygous"] | calls["is_partial"]
@@ -165,27 +159,51 @@ class Cohort:
         sites["subclone"] = stated["subclone"]
         for key in ("pq", "jq"):  # without JQ, a PQ does not tell how sure a pair is
             sites[key] = stated[key] if has_joins else math.nan
+        signs = np.empty(0, SIGN)
         if person.parents != [None, None]:
-            parents = (
-                None if row is None else records.calls[row, is_site] for row in person.parents
-            )
-            sites["vote"] = votes_of(stated, *parents)
+            parents = [None if row is None else records.calls[row] for row in person.parents]
+            sites["vote"] = votes_of(calls, *parents)[is_site]
+            signs = signs_at(records.positions, calls, parents)
         if (is_ordered := stated["phase_set"] == phased.PATERNAL_FIRST).any():
             sites["vote"][is_ordered], self.has_parents = PATERNAL_FIRST, True
-        places, carried = np.cumsum(is_site) - 1, []
-        has_allele = [one.allele for one in matches] == calls["alleles"][
-            [one.record for one in matches]
-        ].T
-        for number in np.flatnonzero(has_allele.any(axis=0)):
-            match = matches[number]
-            if is_site[match.record]:
-                copies = np.flatnonzero(has_allele[: calls["ploidy"][match.record], number])
-                site = int(places[match.record])
-                carried.append(Carried(match.listed, site, int((1 << copies).sum()), match.called))
-            else:
-                self.homozygous += 1
-        return _Batch(sites, carried)
+        return _Batch(sites, signs, list(_calls_with(matches, calls, is_site)))
 
 
-def _text(column: bytes) -> str:
-    return column.decode(errors="surrogateescape")
+def _calls_with(
+    matches: list[Match], calls: Array, is_site: Array
+) -> Iterator[tuple[Match, Carried]]:
+    """Several ALTs of a record may hold one variant, as two MNVs may share an SNV."""
+    places, merged = np.cumsum(is_site) - 1, defaultdict(list)
+    wanted = np.array([one.allele for one in matches])[:, None]
+    has_allele = calls["alleles"][[one.record for one in matches]] == wanted
+    for match in itertools.compress(matches, has_allele.any(axis=1)):
+        is_small = match.called.symbolic() is None
+        merged[match.record, match.listed, match.part, 0 if is_small else match.allele].append(
+            match
+        )
+    for match, *more in merged.values():
+        call, alleles = calls[match.record], [one.allele for one in (match, *more)]
+        copies = int(
+            (1 << np.flatnonzero(np.isin(call["alleles"][: call["ploidy"]], alleles))).sum()
+        )
+        others = (1 << int(call["ploidy"])) - 1 - copies
+        site = int(places[match.record]) if others or call["is_partial"] else HOMOZYGOUS
+        yield match, Carried(match.listed, site, copies, others, match.called)
+
+
+def _best_call(
+    by_part: dict[int, list[Carried]], listed: Variant, sets: PhaseSets
+) -> Carried | None:
+    """A repeat's record and a small one may both spell a variant. An MNV may be called as SNVs."""
+
+    def rank(one: Carried) -> tuple[bool, bool, bool]:
+        is_homozygous = one.site == HOMOZYGOUS
+        return is_homozygous, is_homozygous or not sets.is_phased(one), one.called != listed
+
+    if WHOLE in by_part:
+        return min(by_part[WHOLE], key=rank)
+    first, *rest = sorted((min(calls, key=rank) for calls in by_part.values()), key=rank)
+    is_whole = len(by_part) == len(listed.snvs()) and all(
+        one.site == HOMOZYGOUS or sets.answer(first, one).phase == "cis" for one in rest
+    )
+    return first._replace(called=listed) if is_whole else None

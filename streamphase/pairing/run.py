@@ -6,7 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -14,23 +14,34 @@ from streamphase.core.contigs import match_contig, no_contig_matches, some_names
 from streamphase.errors import UsageError
 from streamphase.formats.bytes.source import Replayable
 from streamphase.formats.genes import Gene, read_genes
-from streamphase.formats.outputs import StrPath, check_paths, open_output
+from streamphase.formats.outputs import StrPath, all_or_none, check_paths, open_output
 from streamphase.formats.relatives import read_pedigree
 from streamphase.formats.tables import tsv_row
 from streamphase.formats.variants import provenance
 from streamphase.formats.variants.listed import Variant, VariantList
 from streamphase.formats.variants.source import CallSource
 from streamphase.formats.variants.together import open_further
+from streamphase.pairing.matching import NO_CONTIG, Roll
 from streamphase.pairing.reading import Cohort
 from streamphase.pairing.results import GenePhase, Pair, Phase
-from streamphase.pairing.sets import Carried, PhaseSets
+from streamphase.pairing.sets import HOMOZYGOUS, Carried, PhaseSets
 from streamphase.runtime.spool import Spool
 from streamphase.runtime.threads import Threads
 
 logger = logging.getLogger(__name__)
 
 MANY_PAIRS = 1_000_000  # in one gene: more than anyone reads
+WITHOUT_PARTNER, IN_NO_GENE = "have no other beside them", "are in none of the genes"
 _WORDS = {None: ".", True: "yes", False: "no"}
+
+
+class _Sample(NamedTuple):
+    """On one contig."""
+
+    name: str
+    contig: str
+    sets: PhaseSets
+    variants: list[Variant]  # those listed
 
 
 class Query:
@@ -48,42 +59,111 @@ class Query:
         if not phased:
             raise UsageError("no phased VCF is given")
         self.genes = None if genes is None else read_genes(genes)
-        listed = VariantList(variants, spool)
+        self._listed = listed = VariantList(variants, spool)
         self.cohort = cohort = _read_cohort(Cohort(listed, spool), phased, ped, samples)
         for name, contigs in ((listed.name, listed.tickets), (genes, self.genes)):
             if contigs and cohort.contigs and not _share(contigs, cohort.declared):
                 raise no_contig_matches(str(name), contigs, "the phased calls", cohort.declared)
         if strays := [name for name in self.genes or () if not _share([name], cohort.declared)]:
             logger.warning(f"{genes} has genes on {some_names(strays)}, which the calls lack")
-        self.carried = 0  # heterozygous calls of listed variants, counted while iterating
+        # Calls of listed variants, as iterating finds them. The last are those in no pair.
+        self.carried = self.homozygous = 0
+        self.alone = Roll()
 
     def __iter__(self) -> Iterator[Pair | GenePhase]:
-        genes = self.genes or {}
-        named = {match_contig(name, self.cohort.contigs) or name: name for name in genes}
-        for contig in {**self.cohort.contigs, **named}:
-            for sample in self.cohort.samples:
-                yield from self._answers(contig, sample, genes.get(named.get(contig, ""), []))
+        genes, absent, cohort = (
+            _by_called_contig(self.genes or {}, self.cohort.declared),
+            Roll(),
+            self.cohort,
+        )
+        listed = (match_contig(name, cohort.declared) or name for name in self._listed.tickets)
+        for contig in {**cohort.contigs, **genes, **dict.fromkeys(listed)}:
+            is_known = contig in cohort.declared
+            variants = cohort.variants(contig) if is_known else self._listed.on(contig, [contig])
+            lacking = dict.fromkeys(range(len(variants)))
+            for sample in cohort.samples:
+                sets, calls = cohort.calls_of(contig, sample, variants)
+                for one in calls:
+                    lacking.pop(one.listed, None)
+                own = _Sample(sample, contig, sets, variants)
+                yield from self._answers(own, calls, genes.get(contig, []))
+            causes = cohort.why_absent(contig, variants, list(lacking))
+            for number, cause in zip(lacking, causes, strict=True):
+                absent.add(cause if is_known else NO_CONTIG, contig, variants[number])
+        for cause, count, names in absent.entries():
+            logger.warning(f"{count:,} of the listed variants not found, as {cause}: {names}")
+        for heading, count, names in self.alone.entries():
+            if heading == IN_NO_GENE:
+                logger.warning(
+                    f"{count:,} of the heterozygous calls {heading}, and so in no pair: {names}"
+                )
 
-    def _answers(self, contig: str, sample: str, genes: list[Gene]) -> Iterator[Pair | GenePhase]:
-        sets, variants = self.cohort.phase_sets(contig, sample), self.cohort.variants(contig)
-        carried = _best_calls(sets, variants)
+    def _answers(
+        self, sample: _Sample, calls: list[Carried], genes: list[Gene]
+    ) -> Iterator[Pair | GenePhase]:
+        carried = _with_hemizygous(calls)
         self.carried += len(carried)
+        self.homozygous += len(calls) - len(carried)
+        company = np.full(len(carried), len(carried) * (self.genes is None))
         if self.genes is None:
-            yield from _pairs(sample, None, contig, carried, sets, variants)
-        starts, ends = np.array([one.called.span() for one in carried]).reshape(-1, 2).T
+            yield from _pairs(sample, None, carried)
+        spans = [
+            (one.called if one.called.symbolic() else sample.variants[one.listed]).span()
+            for one in carried
+        ]
+        starts, ends = np.array(spans).reshape(-1, 2).T
         for gene in genes:
-            extent = sets.extent(gene.start, gene.end)._asdict()
+            extent = sample.sets.extent(gene.start, gene.end)._asdict()
             yield GenePhase(
-                sample=sample,
+                sample=sample.name,
                 gene=gene.name,
-                chrom=contig,
+                chrom=sample.contig,
                 start=gene.start + 1,
                 end=gene.end,
                 **extent,
             )
             touches = np.any([(starts < end) & (ends > start) for start, end in gene.parts], axis=0)
-            inside = [carried[number] for number in np.flatnonzero(touches)]
-            yield from _pairs(sample, gene.name, contig, inside, sets, variants)
+            inside = np.flatnonzero(touches)
+            company[inside] = np.maximum(company[inside], len(inside))
+            yield from _pairs(sample, gene.name, [carried[number] for number in inside])
+        for number in np.flatnonzero(company < 2):
+            variant = sample.variants[carried[number].listed]
+            self.alone.add(
+                WITHOUT_PARTNER if company[number] else IN_NO_GENE, sample.contig, variant
+            )
+
+
+def _by_called_contig(
+    genes: dict[str, list[Gene]], called: dict[str, None]
+) -> dict[str, list[Gene]]:
+    """A file that was pasted together may spell one contig in two ways."""
+    merged: dict[str, list[Gene]] = {}
+    for name, own in genes.items():
+        earlier = merged.setdefault(match_contig(name, called) or name, [])
+        by_name = {gene.name: gene for gene in earlier}
+        for gene in own:
+            if gene.name in by_name:
+                by_name[gene.name].parts.extend(gene.parts)
+            else:
+                earlier.append(gene)
+        earlier.sort(key=lambda gene: gene.start)
+    return merged
+
+
+def _with_hemizygous(calls: list[Carried]) -> list[Carried]:
+    """Without the homozygous ones, except those that lie opposite a listed deletion."""
+    deletions = [
+        one
+        for one in calls
+        if one.site != HOMOZYGOUS and one.others and len(one.called.ref) + one.called.length > 1
+    ]
+    carried = []
+    for one in calls:
+        if one.site != HOMOZYGOUS:
+            carried.append(one)
+        elif gap := next((gap for gap in deletions if gap.called.removes(one.called)), None):
+            carried.append(one._replace(site=gap.site, copies=gap.others, others=gap.copies))
+    return carried
 
 
 def _share(contigs: Iterable[str], others: dict[str, None]) -> bool:
@@ -117,24 +197,8 @@ def _read_cohort(
     return cohort
 
 
-def _best_calls(sets: PhaseSets, variants: list[Variant]) -> list[Carried]:
-    """One call of each variant, in order. A repeat's record and a small one may both spell it."""
-
-    def rank(one: Carried) -> tuple[int, bool, bool]:
-        return one.listed, not sets.is_phased(one), one.called != variants[one.listed]
-
-    groups = itertools.groupby(sorted(sets.carried, key=rank), lambda one: one.listed)
-    return [next(calls) for _, calls in groups]
-
-
-def _pairs(
-    sample: str,
-    gene: str | None,
-    contig: str,
-    carried: list[Carried],
-    sets: PhaseSets,
-    variants: list[Variant],
-) -> Iterator[Pair]:
+def _pairs(own: _Sample, gene: str | None, carried: list[Carried]) -> Iterator[Pair]:
+    sample, contig, sets, variants = own
     if (count := len(carried) * (len(carried) - 1) // 2) > MANY_PAIRS:
         logger.warning(
             f"{sample!r} has {count:,} pairs in {gene or contig!r}; list only the variants of "
@@ -176,7 +240,7 @@ def write_pairs(
         raise UsageError("--gene-table needs --genes")
     phases: Counter[str] = Counter()
     broken, gene_count = Counter[str](), 0
-    with contextlib.ExitStack() as stack:
+    with all_or_none(), contextlib.ExitStack() as stack:
         query = Query(stack.enter_context(Spool()), phased, variants, genes, ped, samples)
         has_parents = ped is not None or query.cohort.has_parents
         tables = {}
@@ -203,16 +267,16 @@ def _line(cells: Sequence[object]) -> bytes:
 
 
 def _summary(query: Query, phases: Counter[str], genes: int, broken: Counter[str]) -> str:
-    homozygous = query.cohort.homozygous
-    if not query.carried + homozygous:
-        logger.warning(
-            "no sample has any of the listed variants; if one should, check that both files are "
-            "on one assembly, and give both the same `bcftools norm`"
-        )
+    homozygous = query.homozygous
     lines = [
         f"Variants  {query.carried:,} heterozygous calls of those listed"
         + (f", and {homozygous:,} homozygous ones, which are in no pair" if homozygous else ""),
         "Pairs     " + ", ".join(f"{phases[word]:,} {word}" for word in get_args(Phase)),
+    ]
+    lines += [
+        f"Alone     {count:,} {why}: {names}"
+        for why, count, names in query.alone.entries()
+        if why == WITHOUT_PARTNER
     ]
     if genes:
         lines.append(

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ from streamphase.core.types import MAX_QUALITY, Array
 from streamphase.formats.variants.listed import Variant
 from streamphase.formats.variants.phased import UNNAMED, UNPHASED
 from streamphase.formats.variants.provenance import may_span_files
+from streamphase.pairing.parents import CONFLICT, WRONG_VOTE, paternal_leans
 from streamphase.pairing.results import Parent, Phase, Reason
 
 SURE_OF_PARENT = 0.9  # a lean; the other parent then has a chance of 1 in 20
+HOMOZYGOUS = -1
 _LEAST_HOLD = 1e-9  # in place of the 0 of a coin toss, which has no logarithm
 
 # A heterozygous call.
@@ -27,17 +29,19 @@ SITE = np.dtype(
         ("jq", "f8"),
         ("subclone", "i8"),
         ("vote", "i1"),  # as in `parents`
+        ("has_parents", "?"),  # nothing suggests that both haplotypes are of one parent here
     ]
 )
 _SPAN = np.dtype([("label", "i8"), ("first", "i8"), ("last", "i8")])  # of a set, by POS
 
 
 class Carried(NamedTuple):
-    """A listed variant in a heterozygous call."""
+    """A listed variant in a call."""
 
     listed: int  # its number among the contig's
-    site: int
+    site: int  # HOMOZYGOUS, or that of the call or of a deletion opposite it
     copies: int  # a bit for each place in GT that has it; none if part of GT is missing
+    others: int  # the same for those that lack it
     called: Variant  # as the phased VCF spells it
 
 
@@ -64,9 +68,9 @@ class PhaseSets:
     number. With a *hold* of 1 - 2p for each such chance p, the pair's hold is their product.
     """
 
-    def __init__(self, sites: Array, carried: list[Carried], runs: Sequence[str | None]) -> None:
+    def __init__(self, sites: Array, runs: Sequence[str | None]) -> None:
         """`runs` has the command line that phased each file, where that is known."""
-        self._sites, self.carried = sites, carried
+        self._sites = sites
         self._labels = labels = _labels(sites, runs)
         self._by_position = np.argsort(sites["position"], kind="stable")
         self._positions = sites["position"][self._by_position]
@@ -84,7 +88,7 @@ class PhaseSets:
         sites = one.site, other.site
         is_one_call = one.site == other.site and one.copies and other.copies
         if not is_one_call and (reason := self._why_unknown(one, other)):
-            return Answer("unknown", None, reason)
+            return self._without_phase(one, other, reason)
         hold = self._flips[one.site] * self._flips[other.site] * self._across(*sites)
         if is_one_call:  # two alleles of one genotype need no phase
             hold = math.nan if math.isnan(hold) else 1.0
@@ -98,13 +102,30 @@ class PhaseSets:
         first, second = sorted(self._sites["subclone"][[one.site, other.site]])
         return "different_subclones" if one.copies & other.copies and 0 < first < second else None
 
+    def _without_phase(self, one: Carried, other: Carried, reason: Reason) -> Answer:
+        """A deleted base has no variant, and each parent has passed on one haplotype."""
+        if one.called.removes(other.called) or other.called.removes(one.called):
+            return Answer("trans", None)
+        hold = self._paternal_lean(one) * self._paternal_lean(other)
+        if not hold or (hold > 0 and (self._sites["subclone"][[one.site, other.site]] > 0).all()):
+            return Answer("unknown", None, reason)
+        return Answer("cis" if hold > 0 else "trans", _quality(abs(hold)))
+
     def parent(self, one: Carried) -> Parent | None:
-        if not self.is_phased(one) or one.copies not in (1, 2):
-            return None
-        lean = self._leans(self._labels[one.site]).get(one.site, 0.0)
-        if abs(lean) * np.nan_to_num(self._flips[one.site], nan=1.0) < SURE_OF_PARENT:
-            return None
-        return "father" if (lean > 0) == (one.copies == 1) else "mother"
+        lean = self._paternal_lean(one)
+        return None if not lean else "father" if lean > 0 else "mother"
+
+    def _paternal_lean(self, one: Carried) -> float:
+        """0 unless it is sure, and the parents' genotypes at the site itself allow it."""
+        site = self._sites[one.site]
+        if one.copies not in (1, 2) or not site["has_parents"]:
+            return 0.0
+        lean = vote = site["vote"] * (site["vote"] != CONFLICT) * (1 - 2 * WRONG_VOTE)
+        if self.is_phased(one):
+            lean = self._leans(self._labels[one.site]).get(one.site, 0.0)
+            lean *= np.nan_to_num(self._flips[one.site], nan=1.0)
+        is_sure = abs(lean) >= SURE_OF_PARENT and lean * vote >= 0
+        return float(lean if one.copies == 1 else -lean) * bool(is_sure)
 
     def extent(self, start: int, end: int) -> Extent:
         """Of a stretch that is 0-based and half-open."""
@@ -178,48 +199,3 @@ def _quality(hold: float) -> int | None:
     if math.isnan(hold):
         return None
     return round(-10 * math.log10(max((1 - hold) / 2, 10 ** (-MAX_QUALITY / 10))))
-
-
-PATERNAL_FIRST, MATERNAL_FIRST, CONFLICT = 1, -1, 2  # what a site says; 0 is nothing
-WRONG_VOTE = 0.02  # a parent's genotype is wrong, or the variant is new in the child
-UNSTATED_SWITCH = 0.01  # between neighbours without a JQ; more than any phaser makes
-# A stranger in a parent's place contradicts the child at far more of the telling sites than this.
-MOST_DISSENT, LEAST_DISSENTERS = 0.15, 3
-
-
-def votes_of(child: Array, father: Array | None, mother: Array | None) -> Array:
-    """What each site says, from STATED rows. A parent with no genotype may give any allele."""
-
-    def gives(parent: Array | None, copy: int) -> Array:
-        if parent is None:
-            return np.ones(len(child), np.bool_)
-        has_it = (parent["alleles"] == child["alleles"][:, copy, None]).any(axis=1)
-        return has_it | (parent["ploidy"] == 0)
-
-    as_stated, swapped = (gives(father, copy) & gives(mother, 1 - copy) for copy in (0, 1))
-    votes = np.where(as_stated | swapped, as_stated.astype(int) - swapped, CONFLICT)
-    return votes * ((child["ploidy"] == 2) & (child["phase_set"] != UNPHASED))
-
-
-def paternal_leans(votes: Array, holds: Array) -> Array:
-    """For each site of a set, from -1 to 1: how surely its first haplotype is the father's.
-
-    `holds` is 1 less twice the chance of a switch before the site. This is a hidden Markov model
-    of two states, so a weak join shields each side from the other's votes.
-    """
-    own = np.where(votes == CONFLICT, 0, votes) * (1 - 2 * WRONG_VOTE)
-    holds = np.where(np.isnan(holds), 1 - 2 * UNSTATED_SWITCH, holds)
-    before = _carry(own.tolist(), [*holds[1:].tolist(), 0.0])
-    after = _carry(own[::-1].tolist(), holds[::-1].tolist())[::-1]
-    leans = np.tanh(np.arctanh(before) + np.arctanh(own) + np.arctanh(after))
-    dissenters = np.count_nonzero((votes == CONFLICT) | (own * leans < 0))
-    is_doubted = dissenters >= max(LEAST_DISSENTERS, MOST_DISSENT * np.count_nonzero(votes))
-    return np.zeros(len(votes)) if is_doubted else leans
-
-
-def _carry(own: Iterable[float], holds: Iterable[float]) -> Array:
-    """What the earlier sites say of each site. Here a hold is that after the site."""
-    leans = [0.0]
-    for said, hold in zip(own, holds, strict=True):
-        leans.append(hold * (leans[-1] + said) / (1 + leans[-1] * said))
-    return np.array(leans[:-1])

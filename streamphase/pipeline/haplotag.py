@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 
-from streamphase.formats.outputs import StrPath, check_paths
+from streamphase.formats.outputs import StrPath, all_or_none, check_paths
 from streamphase.options import ScanOptions, TagOptions
 from streamphase.pipeline.inputs import open_inputs
 from streamphase.runtime.threads import Threads, usable_cpus
@@ -30,6 +30,7 @@ def haplotag(
     check_paths([output, haplotag_list], [phased, *also, *reads, reference])
     destination = choose_destination(output, options, reference is not None)
     with (
+        all_or_none(),
         Threads(scanning.threads or usable_cpus()) as threads,
         open_inputs(phased, reads, reference, scanning, threads, also=also) as inputs,
         contextlib.nullcontext() if haplotag_list is None else open_list(haplotag_list) as names,

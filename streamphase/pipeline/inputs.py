@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 from streamphase.core.contigs import compare_lengths, match_contig, no_contig_matches, some_names
 from streamphase.core.extensions import all_flags
 from streamphase.core.relationships import Relationships
-from streamphase.errors import UsageError
+from streamphase.errors import InputError, UsageError
 from streamphase.evidence.inputs import ContigMatcher, Inputs, ReadFile
 from streamphase.formats.outputs import StrPath
 from streamphase.formats.reads.alignments import ReadGroups
-from streamphase.formats.reads.samples import assign_samples, number_samples
+from streamphase.formats.reads.header import ReadsHeader
+from streamphase.formats.reads.samples import Owners, assign_samples, number_samples
 from streamphase.formats.reads.stream import ReadStream
 from streamphase.formats.reference import open_reference
 from streamphase.formats.variants.catalog import Catalog
@@ -37,13 +38,22 @@ def open_inputs(
     threads: Threads,
     also: Sequence[StrPath] = (),
     evidence: Evidence | None = None,
+    margin: int = 0,
 ) -> Iterator[Inputs]:
+    """The regions of the options are widened by the `margin`."""
     evidence = evidence or {}
     if not (reads or any(evidence.values())):
         raise UsageError("no reads are given, and no relatives; name reads, or --ped or --ibd")
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(
-            CallSource(calls, threads, options.chromosomes, options.regions, is_alone=not also)
+            CallSource(
+                calls,
+                threads,
+                options.chromosomes,
+                options.regions,
+                is_alone=not also,
+                margin=margin,
+            )
         )
         wanted = [source.header.samples[n] for n in source.header.columns_of(options.samples)]
         wanted = wanted or source.header.samples
@@ -70,6 +80,11 @@ def open_inputs(
             )
             for name, streams in libraries.items()
         }
+        headers = [stream.header for streams in libraries.values() for stream in streams]
+        if not options.ignore_read_groups:
+            _check_renaming(headers, [*itertools.chain(*owners.values())], sources, relationships)
+        for file in (*sources, *itertools.chain(*phased.values())):
+            _check_identity(file.name, file.header.samples[0], file.samples[0], relationships)
         phasable = {name for file in itertools.chain(*owners.values()) for name in file.values()}
         phasable.update(name for file in itertools.chain(*phased.values()) for name in file.samples)
         if relationships:
@@ -116,6 +131,36 @@ def open_inputs(
 def _taking(kind: str, evidence: Evidence) -> Evidence:
     flags = all_flags()
     return {name: paths for name, paths in evidence.items() if flags[name].takes == kind}
+
+
+def _check_renaming(
+    headers: Sequence[ReadsHeader],
+    owners: Sequence[Owners],
+    sources: Sequence[CallSource],
+    relationships: Relationships | None,
+) -> None:
+    """A lone sample may go by another name in each file, unless that is known to be another's."""
+    with_reads = {name for header in headers for name in header.read_groups.values() if name}
+    for header, own in zip(headers, owners, strict=True):
+        for group, name in header.read_groups.items():
+            _check_identity(
+                "the reads", name or "", own.get(group) or own.get(None, ""), relationships
+            )
+    for source in sources[1:]:
+        name, taken = source.header.samples[0], source.samples[0]
+        if name != taken and name in with_reads and len(with_reads) > 1:
+            raise InputError(
+                f"the calls in {source.name} are of {name!r}, which has reads of its own, so they "
+                f"are not those of {taken!r}; merge the VCFs, or phase each in a run of its own"
+            )
+
+
+def _check_identity(file: str, name: str, taken: str, relationships: Relationships | None) -> None:
+    if relationships and name != taken and {name, taken} <= relationships.pedigree.people:
+        raise InputError(
+            f"the sample in {file} is {name!r}, and the calls are of {taken!r}, who is another "
+            "person by the pedigree; give files of the same people"
+        )
 
 
 def _read_file(number: int, stream: ReadStream, groups: ReadGroups, catalog: Catalog) -> ReadFile:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from streamphase.evidence import scoring
 from streamphase.evidence.inputs import Inputs
-from streamphase.formats.outputs import StrPath, check_paths
+from streamphase.formats.outputs import StrPath, all_or_none, check_paths
 from streamphase.formats.variants.results import ContigResults
 from streamphase.formats.variants.sink import choose_type, further_type, open_sink
 from streamphase.formats.variants.writer import OrderedWriter
@@ -39,7 +39,7 @@ def run(job: Job) -> Summary:
         choose_type(path, output_type, options.write_index)
     find_solver(options.solver)
     cpus = options.threads or usable_cpus()
-    with contextlib.ExitStack() as stack:
+    with all_or_none(), contextlib.ExitStack() as stack:
         enter = stack.enter_context
         pool, threads, side = enter(Pool(cpus)), enter(Threads(cpus)), SideOutputs(job, stack)
         if files.reads and cpus > 1:
@@ -51,9 +51,8 @@ def run(job: Job) -> Summary:
         pool.submit(tasks.load_kernels, catalog.ploidies, options)
         counts, tally = Counts(inputs), Tally(catalog, job.progress)
         extensions = Extensions(job, inputs, pool, stack, counts)
-        naming, writing = enter(contextlib.ExitStack()), enter(contextlib.ExitStack())
         sinks = [
-            writing.enter_context(open_sink(path, kind, options.write_index, threads, naming))
+            enter(open_sink(path, kind, options.write_index, threads))
             for path, kind in _vcf_outputs(job)
         ]
         writers = [
@@ -78,7 +77,7 @@ def run(job: Job) -> Summary:
         summary = tally.summary(
             counts.reads, {**extensions.figures(), "misfits": misfits}, options.solver, started
         )
-        side.write(inputs, summary, tally.copy_regions, finish_calls=writing.close)
+        side.write(inputs, summary, tally.copy_regions)
     return summary
 
 

@@ -1,18 +1,18 @@
 """The outputs beside the VCF: tagged reads, the summary, statistics, the report and BED.
 
 Each is imported only if it is asked for. The files are staged before the work starts, so that a
-bad path costs no time, and take their names after the VCF has.
+bad path costs no time.
 """
 
 import contextlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from streamphase.core.contigs import CopyRegion
 from streamphase.evidence.inputs import Inputs
-from streamphase.formats.outputs import is_stream, open_output
+from streamphase.formats.outputs import open_output
 from streamphase.formats.variants.sink import CopyingSink, Sink
 from streamphase.formats.variants.source import CallSource
 from streamphase.pipeline.job import Job
@@ -48,14 +48,7 @@ class SideOutputs:
         self._copies = [enter(CopyingSink(sink, inputs.threads)) for sink in sinks]
         return self._copies
 
-    def write(
-        self,
-        inputs: Inputs,
-        summary: Summary,
-        regions: list[CopyRegion],
-        finish_calls: Callable[[], None],
-    ) -> None:
-        """Whatever can fail does so before the tagged reads, which take their name at once."""
+    def write(self, inputs: Inputs, summary: Summary, regions: list[CopyRegion]) -> None:
         if self._bed:
             self._bed.writelines(bed_lines(regions))
         if self._summary:
@@ -63,10 +56,8 @@ class SideOutputs:
         if self._stats or self._report:
             self._describe(inputs, summary, regions)
         for stream in filter(None, (self._summary, self._stats, self._report, self._bed)):
-            stream.flush()  # a full disk must show before any output takes its name
+            stream.flush()  # a full disk must show before a stream gets its end marker
         if self._second_pass:
-            if not any(map(is_stream, [self._job.files.output, *self._job.files.further_outputs])):
-                finish_calls()  # a stream gets its end marker only when all has gone well
             tagged = self._second_pass.run(inputs, self._phased(inputs), self._job.command)
             logger.info(tagged.to_text())
 

@@ -14,7 +14,7 @@ import numpy as np
 from streamphase.core.types import Array, Block
 from streamphase.errors import UsageError
 from streamphase.formats.fragment_file import Fragments, format_fragments
-from streamphase.formats.outputs import StrPath, open_output
+from streamphase.formats.outputs import StrPath, all_or_none, open_output
 from streamphase.phasing.file_matrix import FileMatrix
 from streamphase.runtime.ragged import offsets_of, ranges
 from streamphase.simulate.design import Design
@@ -147,6 +147,7 @@ class MatrixFiles(NamedTuple):
     truth: Path
 
 
+@all_or_none()
 def write_matrix(folder: StrPath, simulation: Simulation) -> MatrixFiles:
     """Write the three files into `folder`, which is made if need be."""
     Path(folder).mkdir(parents=True, exist_ok=True)

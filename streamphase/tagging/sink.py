@@ -12,7 +12,14 @@ from streamphase.errors import StreamphaseError, UsageError
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.bytes.htslib import quiet_pysam
 from streamphase.formats.bytes.source import Chunks
-from streamphase.formats.outputs import StrPath, is_stream, one_line, open_indexed, staged
+from streamphase.formats.outputs import (
+    StrPath,
+    is_stream,
+    one_line,
+    open_indexed,
+    open_named,
+    staged,
+)
 from streamphase.formats.reads import cram_header
 from streamphase.formats.reads.header import ReadsHeader
 from streamphase.formats.reads.helper import Helper
@@ -53,16 +60,17 @@ def write_reads(
     path, kind, write_index = destination.path, destination.kind, destination.write_index
     indexer = functools.partial(_index, path, _index_suffix(kind, header), threads)
     with open_indexed(path, _INDEX_SUFFIXES, indexer if write_index else None) as stream:
-        _encode(content, kind, reference, threads, stream)
+        _encode(content, destination, reference, threads, stream)
 
 
 def _encode(
     content: Chunks,
-    kind: ReadsType,
+    destination: Destination,
     reference: Reference | None,
     threads: Threads,
     stream: IO[bytes],
 ) -> None:
+    kind, name = destination.kind, os.fspath(destination.path)
     blocks = bgzf.deflated(content, threads, bgzf.USUAL_LEVEL if kind == "bam" else bgzf.STORED)
     if kind in ("bam", "ubam"):
         _pour(blocks, stream)
@@ -72,15 +80,17 @@ def _encode(
         if reference and kind == "cram":
             arguments = ["-O", _CRAM, "-T", reference.path]
             if reference.path != os.path.abspath(reference.name):
-                descriptor = stack.enter_context(_naming_the_original(reference, descriptor))
+                descriptor = stack.enter_context(_naming_the_original(reference, descriptor, name))
         helper = stack.enter_context(Helper([*arguments, "-"], threads.count, descriptor))
         _feed(blocks, helper.stdin)
         if said := helper.failure(patience=None):
-            raise StreamphaseError(f"cannot write the reads as {kind.upper()}: {said[0]}")
+            raise StreamphaseError(
+                f"cannot write {name} as {kind.upper()} ({said[0]}); is the disk full?"
+            )
 
 
 @contextlib.contextmanager
-def _naming_the_original(reference: Reference, output: int) -> Iterator[int]:
+def _naming_the_original(reference: Reference, output: int, name: str) -> Iterator[int]:
     """A descriptor for CRAM that is written against a temporary stand-in for the reference."""
     old, new = (
         b"\tUR:" + os.fsencode(os.path.abspath(path))
@@ -92,7 +102,7 @@ def _naming_the_original(reference: Reference, output: int) -> Iterator[int]:
     def relay() -> None:
         with open(ours, "rb") as source:
             try:
-                with open(copy, "wb") as target:
+                with open_named(copy, name) as target:
                     cram_header.copy_replacing(source, target, old, new)
             except EOFError:  # the helper has failed, and says why
                 pass
@@ -131,16 +141,14 @@ def _index_suffix(kind: ReadsType, header: ReadsHeader) -> str:
     return ".csi" if any(length > MAX_BAI_LENGTH for _, length in header.contigs) else ".bai"
 
 
-def _index(
-    path: StrPath, suffix: str, threads: Threads, reads: Path, stack: contextlib.ExitStack
-) -> str:
-    index = stack.enter_context(staged(os.fspath(path) + suffix))
+def _index(path: StrPath, suffix: str, threads: Threads, reads: Path) -> str:
     pysam, options = quiet_pysam(), ["-c"] if suffix == ".csi" else []
     try:
-        pysam.index(*options, "-@", str(threads.count - 1), "-o", str(index), str(reads))
+        with staged(os.fspath(path) + suffix) as index:
+            pysam.index(*options, "-@", str(threads.count - 1), "-o", str(index), str(reads))
     except pysam.SamtoolsError as error:
         raise StreamphaseError(
-            "cannot index the tagged reads; either the disk is full, or the input has unplaced "
+            f"cannot index {os.fspath(path)}; either the disk is full, or the input has unplaced "
             "reads among the others and needs `samtools sort`"
         ) from error
     return suffix

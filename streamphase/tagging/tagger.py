@@ -216,7 +216,9 @@ class Tagger:
         # A secondary alignment is a guess at another place, and no part of the molecule.
         serials = np.flatnonzero(batch.data[batch.offsets + _HIGH_FLAGS] & _SECONDARY == 0)
         links = find_links(batch, locate(batch).take(serials), 0)
-        if (barcodes := self._scanner.barcodes(batch, batch.offsets[serials])) is None:
+        if (
+            barcodes := self._scanner.barcodes(batch, batch.offsets[serials], concatemers=True)
+        ) is None:
             barcodes = np.full(len(serials), NO_BARCODE)
         parts = Parts(serials, links, _evidence(batch, calls, seen), barcodes)
         return _Scanned(batch, calls, parts, seen.wrong_refs if seen else None, uses)

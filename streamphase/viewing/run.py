@@ -37,17 +37,18 @@ def view(
 ) -> None:
     check_paths([output], [phased, *also, *reads, reference])
     write = WRITERS[output_type or _type_of(output)]
-    ((contig, [(start, end)]),) = Regions.parse([], [region], ()).intervals.items()
-    wider = f"{contig}:{max(start - MARGIN, 0) + 1}-{min(end + MARGIN, FAR)}"
-    scanning = replace(scanning or ScanOptions(), regions=[wider])
+    scanning = replace(scanning or ScanOptions(), regions=[region])
     with (
         Threads(scanning.threads or usable_cpus()) as threads,
-        open_inputs(phased, reads, reference, scanning, threads, also=also) as inputs,
+        open_inputs(phased, reads, reference, scanning, threads, also, margin=MARGIN) as inputs,
     ):
         if not (samples := inputs.catalog.samples):
             raise UsageError("the sample has no reads; see --sample and --ignore-read-groups")
         if len(samples) > 1:
             logger.info(f"Drawing the first sample, {samples[0]!r}. --sample chooses another.")
+        ((contig, [(start, end)]),) = Regions.parse(
+            [], [region], inputs.called_contigs
+        ).intervals.items()
         scene = gather(inputs, _checked(inputs, Window(contig, start, end)))
     window = scene.window
     shown = {site.position for site in scene.sites if window.start < site.position <= window.end}

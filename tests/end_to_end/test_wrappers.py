@@ -131,3 +131,23 @@ def test_groups_of_contigs_are_even_and_keep_the_order_of_the_calls():
     assert GROUP(counts, 1) == [list(counts)]
     assert GROUP(counts, 1000) == [[name] for name in counts]
     assert GROUP({}, 3) == [[]]
+
+
+@pytest.mark.parametrize(
+    ("column", "meant"),
+    [("SV VCF", "sv_vcf"), ("Hi-C", "hic"), ("scaffolds", "scaffold"), ("repeats", "repeat_vcf")],
+)
+def test_a_near_miss_among_the_columns_gets_a_suggestion(column, meant):
+    with pytest.raises(SHEET["SheetError"], match=f"call it {meant}"):
+        SHEET["read_sheet"](f"sample,vcf,reads,sex,notes,{column}\na,a.vcf,a.bam".encode())
+
+
+def test_names_that_differ_only_in_case_are_refused():
+    with pytest.raises(SHEET["SheetError"], match="spell them alike"):
+        SHEET["read_sheet"](b"sample,vcf,reads\ntrio,a.vcf,a.bam\nTrio,a.vcf,b.bam")
+
+
+def test_the_modules_environments_name_this_version():
+    files = list((ROOT / "nextflow").rglob("environment.yml"))
+    assert files
+    assert all(f"streamphase=={__version__}" in file.read_text() for file in files)

@@ -14,7 +14,7 @@ HEADER = [f'##FORMAT=<ID={k},Number={n},Type=String,Description="">' for k, n in
 
 def mended(call, genotype):
     """The values after GT, once that has been rewritten."""
-    order = AlleleOrder(VcfHeader(vcf_text([], header=HEADER).splitlines(True), 0), [0])
+    order = AlleleOrder("calls", VcfHeader(vcf_text([], header=HEADER).splitlines(True), 0), [0])
     after = replace(call, values=f"{genotype}:{call.values.partition(':')[2]}")
     line = order.mend(f"\r\n{call}\r\n".encode(), f"{after}\r\n".encode()).decode()
     assert line.endswith("\r\n")

@@ -7,9 +7,10 @@ import math
 import numpy as np
 import pytest
 
+from streamphase.core import sharing
 from streamphase.core.parameters import FAMILY_SNV_ERROR
 from streamphase.core.relationships import Pedigree, Tract
-from streamphase.joining.relatives import hmm, screening
+from streamphase.joining.relatives import hmm
 from streamphase.joining.relatives.family import read_chain
 from streamphase.joining.relatives.inheritance import crossover_chances, infer_proband
 from streamphase.joining.relatives.kindred import MOST_BITS, URN_WEIGHT, draw_kindred, lay_out
@@ -127,11 +128,11 @@ def test_checkpoints_change_nothing(monkeypatch):
 def test_unshared_stretches_are_the_best_path():
     def score(path, support):
         changes = np.count_nonzero(np.diff(path, prepend=False))
-        return support[~np.array(path)].sum() - changes * screening.BENEFIT_OF_THE_DOUBT
+        return support[~np.array(path)].sum() - changes * sharing.BENEFIT_OF_THE_DOUBT
 
     for support in np.random.default_rng(0).normal(0, 12, (20, 7)):
         unshared = np.empty(7, np.bool_)
-        screening._mark_unshared(support, unshared)
+        sharing._mark_unshared(support, unshared)
         paths = itertools.product((False, True), repeat=7)
         assert tuple(unshared) == max(paths, key=lambda path: score(path, support))
 

@@ -85,11 +85,15 @@ def _of_passage(read: Read, allele: Row, start: int, miss: int) -> float:
     """For an alignment that goes on past the allele's start."""
     shape, end, wanted = allele["shape"], start + allele["replaced"], loci.change_of(allele)
     is_breakend = shape >= Shape.OPEN_RIGHT
+    search = miss if is_breakend else loci.WIDE_GAP_SEARCH
+    first, last = start, end if shape in (Shape.DUPLICATION, Shape.INVERSION) else start
     if is_breakend and allele["mate"] >= 0:
         wanted = -abs(allele["mate"] - start)  # as it would be, if the two were a deletion's ends
-    search = miss if is_breakend else loci.WIDE_GAP_SEARCH
-    last = end if shape in (Shape.DUPLICATION, Shape.INVERSION) else start
-    gaps = pieces.long_gaps(read, start - search, last + search, parameters.LEAST_GAP)
+        # One that leads back is an end of a duplication, which may be an insertion anywhere in it.
+        back = Shape.OPEN_RIGHT.value if allele["mate"] < start else Shape.OPEN_LEFT.value
+        if shape == back and -wanted <= SHORT_EVENT:
+            first, last, wanted = min(start, allele["mate"]), max(start, allele["mate"]), -wanted
+    gaps = pieces.long_gaps(read, first - search, last + search, parameters.LEAST_GAP)
     change, is_unknown = gaps.change, shape == Shape.INSERTION and not wanted
     if gaps.is_spliced:
         return 0.0

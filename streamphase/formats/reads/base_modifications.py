@@ -51,13 +51,14 @@ class CpGs(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """The part of the tags that is of 5mC. All but the last two are offsets into the bytes."""
+    """The part of the tags that is of 5mC. The first three are offsets into the bytes."""
 
     skips: int
     end: int
     chances: int  # negative without ML
     stride: int  # of the chances
     lists_all: bool  # else a C that is skipped is unmethylated
+    has_length: bool  # MN, which shows that no base has been lost
 
 
 def read_cpgs(data: Array, alignments: Array) -> tuple[CpGs, Array]:
@@ -97,7 +98,8 @@ def _find_either(data: Array, record: int, code: int, old_code: int, kind: int) 
 @lean_step
 def _find_entry(data: Array, alignment: Row) -> tuple[int, _Entry]:
     """MM is a list of entries such as `C+mh?,3,0;`, and ML has a byte for each code and number."""
-    record, entry, used = alignment["record"], _Entry(-1, 0, 0, 0, False), 0
+    record, entry, used = alignment["record"], _Entry(-1, 0, 0, 0, False, False), 0
+    stated = layout.find_number(data, record, MN)
     at, end = _find_either(data, record, signed(MM), signed(OLD_MM), signed(layout.TEXT))
     chances, last = _find_either(data, record, signed(ML), signed(OLD_ML), signed(layout.NUMBERS))
     first_chance = chances + 5  # after the type and the count
@@ -112,12 +114,13 @@ def _find_entry(data: Array, alignment: Row) -> tuple[int, _Entry]:
             codes, own = 1, signed(parse_digits(data, at + 2, codes_end)[0] != _CHEBI_5MC)
         if data[at] == _CYTOSINE and data[at + 1] == _SAME_STRAND and own < codes:
             first = first_chance + used + own if chances >= 0 else -1
-            entry = _Entry(skips, stop, first, codes, data[skips - 1] == _OTHERS_UNKNOWN)
+            entry = _Entry(
+                skips, stop, first, codes, data[skips - 1] == _OTHERS_UNKNOWN, stated >= 0
+            )
         at, used = stop + 1, used + max(codes, 0) * calls
     if entry.skips < 0:
         return Tags.MISSING.value, entry
     is_whole = chances < 0 or (data[chances] in _BYTES and last - first_chance == used)
-    stated = layout.find_number(data, record, MN)
     fits = stated == alignment["length"] if stated >= 0 else not _is_hard_clipped(data, alignment)
     return Tags.USABLE.value if is_whole and fits else Tags.STALE.value, entry
 
@@ -207,7 +210,7 @@ def _match(
                 break
             chances[cpg], ranks[cpg] = 0, -1 if entry.lists_all else 0
         calls += is_call
-    return 2 * hits >= min(calls, count)
+    return entry.has_length or 2 * hits >= min(calls, count)
 
 
 @lean_step

@@ -5,7 +5,6 @@ import numpy as np
 from streamphase.core.types import Array
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.alignments import ReadGroups, sample_of
-from streamphase.formats.reads.layout import Flag
 from streamphase.runtime.bytewise import NINE, ZERO, find_nearby, hash_bytes, read_u16, read_u32
 from streamphase.runtime.jit import lean_kernel, lean_step
 
@@ -16,22 +15,36 @@ BARCODE_TAGS = (BX, MI, VX, CB, UB, UG)
 
 NO_BARCODE = 0
 OF_RNA = 1  # in place of the barcode of a read that is spliced, or has the tags of a cell
+OF_CONCATEMER = 2  # a bit that is set where the barcode is an MI alone
 _UNKNOWN_BASE, _SUFFIX, _STLFR_SEPARATOR = b"N-_"
 _BASES, _HAPLOTAG_SEGMENTS = tuple(b"ACGT+"), tuple(b"ABCD")
 
 
-def find_barcodes(data: Array, records: Array, groups: ReadGroups) -> Array | None:
-    """By record: a hash of its sample, its barcode and any MI. None if no record has one."""
+def find_barcodes(
+    data: Array, records: Array, groups: ReadGroups, concatemers: bool
+) -> Array | None:
+    """By record: a hash of its sample, its barcode and any MI. None if no record has one.
+
+    With `concatemers`, an MI of text serves where there is no barcode.
+    """
     barcodes = np.empty(len(records), np.int64)
-    _find_barcodes(data, np.ascontiguousarray(records), groups, barcodes)
+    _find_barcodes(data, np.ascontiguousarray(records), groups, concatemers, barcodes)
     return barcodes if barcodes.any() else None
 
 
 @lean_kernel
-def _find_barcodes(data: Array, records: Array, groups: ReadGroups, barcodes: Array) -> None:
+def _find_barcodes(
+    data: Array, records: Array, groups: ReadGroups, concatemers: bool, barcodes: Array
+) -> None:
     for index in range(len(records)):
         record, barcodes[index] = records[index], NO_BARCODE
         start, end = layout.find_tag(data, record, BX, layout.TEXT)
+        if start < 0 and concatemers:
+            start, end = layout.find_tag(data, record, MI, layout.TEXT)
+            if start >= 0 and end - start > 1:
+                name = hash_bytes(data, start, end, sample_of(data, record, groups))
+                barcodes[index] = name | OF_CONCATEMER
+            continue
         if start < 0 or end - start < 2:
             continue
         validity = layout.find_number(data, record, VX)
@@ -41,7 +54,7 @@ def _find_barcodes(data: Array, records: Array, groups: ReadGroups, barcodes: Ar
         number = layout.find_number(data, record, MI)
         start, end = layout.find_tag(data, record, MI, layout.TEXT)
         barcode = hash_bytes(data, start, end if start >= 0 else start, barcode + number)
-        barcodes[index] = OF_RNA if _is_of_rna(data, record) else barcode
+        barcodes[index] = OF_RNA if _is_of_rna(data, record) else barcode & ~OF_CONCATEMER
 
 
 @lean_step
@@ -85,8 +98,8 @@ def name_concatemers(data: Array, alignments: Array, links: Array, file_number: 
 def _name_concatemers(data: Array, alignments: Array, file: int, links: Array) -> None:
     for index in range(len(alignments)):
         alignment = alignments[index]
-        if not links[index]["flag"] & Flag.PAIRED:
-            start, end = layout.find_tag(data, alignment["record"], MI, layout.TEXT)
-            if start >= 0:
-                seed = file << 32 | alignment["sample"]
-                links[index]["molecule"] = hash_bytes(data, start, end, seed)
+        start, end = layout.find_tag(data, alignment["record"], MI, layout.TEXT)
+        if start >= 0:
+            links[index]["molecule"] = hash_bytes(
+                data, start, end, file << 32 | alignment["sample"]
+            )

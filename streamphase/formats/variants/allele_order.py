@@ -1,20 +1,38 @@
 """FORMAT values that are listed in the order of GT, and so must move when its alleles do.
 
 They are VCF 4.4's `Number=P`, VCF 4.5's base modifications (`Number=M`), and the per-allele fields
-of TRGT, which declares them as `Number=.`.
+of some callers, whose declarations do not say so.
 """
 
 import functools
+import logging
 import re
 from collections.abc import Sequence
 
 from streamphase.formats.variants.fields import ALT, FORMAT, INFO, REF, SAMPLES
 from streamphase.formats.variants.header import VcfHeader
 from streamphase.formats.variants.phased import MISSING, REMEMBERED, genotype_of
+from streamphase.formats.variants.provenance import chance_key
 
-_NUMBER = re.compile(r"[<,]\s*Number=([PM])[,>]")
+logger = logging.getLogger(__name__)
+
+_NUMBER = re.compile(r"[<,]\s*Number=([^,>]+)[,>]")
 _TRGT_KEYS = (b"AL", b"ALLR", b"SD", b"MC", b"MS", b"AP", b"AM")
+# By a key that tells the caller: its keys that have a value for each copy.
+_CALLERS_KEYS = {
+    "GB": ("GB", "PDP", "PSNP", "HQ", "PHQ"),  # HipSTR and LongTR
+    "FRB": ("RB", "FRB", "MRL", "SUP", "SC"),  # STRdust
+    "REPCN": ("REPCN", "REPCI", "SO", "ADSP", "ADFL", "ADIR"),  # ExpansionHunter and GangSTR
+    "HQ": ("HQ",),  # the specification's haplotype qualities
+    "HDS": ("HDS",),  # Minimac
+}
 _CLEARED_KEYS = ("PSL", "PSO", "PSQ")
+# These may have two values, and are by allele, by strand, or cleared.
+_OTHER_ORDERS = re.compile(
+    r"GT|OGT|PGT|HP|PS[LOQ]|L?AD[FR]?|[LM]?[AV]A?F|LAA|F1R2|F2R1|FAD|[GP][LP]|[RSPD]R|[QA][AO]|BX|CI.*"
+)
+_SEPARATORS = b",", b"|", b"/"
+TRIAL_LINES = 200  # in which unknown fields are looked at
 # By the last letter of a modification's key: the bases that can bear it, on either strand.
 _BEARERS = {"A": b"ATU", "T": b"ATU", "U": b"ATU", "C": b"CG", "G": b"CG", "N": b"ACGTUN" * 2}
 
@@ -22,7 +40,8 @@ _BEARERS = {"A": b"ATU", "T": b"ATU", "U": b"ATU", "C": b"CG", "G": b"CG", "N": 
 class AlleleOrder:
     """Mends rewritten lines, whose GT has moved and whose other values have not."""
 
-    def __init__(self, header: VcfHeader, samples: Sequence[int]) -> None:
+    def __init__(self, name: str, header: VcfHeader, samples: Sequence[int]) -> None:
+        self._name, self._trials = name, TRIAL_LINES
         self._columns = [SAMPLES + sample for sample in samples]
         declared = header.declared("FORMAT")
         numbers = {
@@ -31,19 +50,35 @@ class AlleleOrder:
         self._per_copy = {
             _encode(key) for key in numbers if numbers[key] == "P" and key not in _CLEARED_KEYS
         }
+        self._per_copy |= {
+            _encode(key) for sign, keys in _CALLERS_KEYS.items() if sign in declared for key in keys
+        }
+        self._stale = {b"PP"} if chance_key(header) == "PP" else set()
+        self._stale |= {b"PHASEDGL"} if "PHASEDGL" in declared else set()
+        self._unknown = {
+            _encode(key)
+            for key, number in numbers.items()
+            if (number in ("2", ".") or (number == "1" and "Type=String" in declared[key]))
+            and not _OTHER_ORDERS.fullmatch(key)
+        } - self._per_copy
         self._per_base = {
             _encode(key): _BEARERS[key[-1]]
             for key in numbers
             if numbers[key] == "M" and key[-1] in _BEARERS
         }
-        self.is_needed = bool(self._per_copy or self._per_base or "AL" in declared)
+        self._has_known = bool(self._per_copy or self._per_base or self._stale or "AL" in declared)
+
+    @property
+    def is_needed(self) -> bool:
+        return self._has_known or bool(self._unknown and self._trials > 0)
 
     def mend(self, before: bytes, after: bytes) -> bytes:
         """The same records, as they were read and as they were rewritten."""
         originals = (line for line in before.split(b"\n") if line.rstrip(b"\r "))
         lines = after.split(b"\n")
         for number, original in enumerate(originals):
-            if lines[number] != original:
+            if lines[number] != original and self.is_needed:
+                self._trials -= 1
                 lines[number] = self._mend_line(original, lines[number])
         return b"\n".join(lines)
 
@@ -83,6 +118,14 @@ class AlleleOrder:
             elif bearers := self._per_base.get(key):
                 sizes = [_count(allele, bearers) for allele in alleles]
                 values[place] = _move_groups(value, sizes, (was, was_phased), (now, is_phased))
+            elif key in self._stale:
+                values[place] = MISSING
+            elif key in self._unknown and _move(value, was, now) != value:
+                self._unknown.remove(key)
+                logger.warning(
+                    f"FORMAT/{key.decode(errors='replace')} in {self._name} may have its values in "
+                    "the order of GT; they are left as they were, also where GT is turned round"
+                )
 
 
 def _encode(key: str) -> bytes:
@@ -101,10 +144,11 @@ def _trgt_order(was: tuple[int, ...], lengths: bytes, alleles: list[bytes]) -> t
 
 def _move(value: bytes, was: tuple[int, ...], now: tuple[int, ...]) -> bytes:
     """A value for each copy. A list of another length, such as a lone `.`, stays as it is."""
-    entries = value.split(b",")
-    if len(entries) != len(was):
-        return value
-    return b",".join(MISSING if place is None else entries[place] for place in _sources(was, now))
+    for separator in _SEPARATORS:
+        if len(entries := value.split(separator)) == len(was):
+            places = _sources(was, now)
+            return separator.join(MISSING if place is None else entries[place] for place in places)
+    return value
 
 
 @functools.lru_cache(REMEMBERED)

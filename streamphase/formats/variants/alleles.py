@@ -17,7 +17,7 @@ from streamphase.core.calls import (
     Shape,
 )
 from streamphase.core.types import MAX_PLOIDY, Array, Kind, Outcome, Row
-from streamphase.formats.variants import annotations, fields
+from streamphase.formats.variants import annotations, fields, symbolic_repeats
 from streamphase.formats.variants.annotations import ABSENT
 from streamphase.formats.variants.fields import (
     ALT,
@@ -120,9 +120,15 @@ def _read_allele(
     if longest > MAX_ALLELE_LENGTH:
         call["kind"] = Kind.STRUCTURAL.value
     if not is_spelled:
+        number = signed(allele["number"])
+        change = symbolic_repeats.change_of_length(text, columns, start, end, cursor, number)
+        if change != symbolic_repeats.UNKNOWN:
+            return _read_change(change, call, allele)
         shape = annotations.symbolic_shape(text, start, end)
         if shape != ABSENT or notes["svtype"] != ABSENT:
             call["kind"] = Kind.STRUCTURAL.value
+        if annotations.claims_no_breakpoint(text, columns, number):
+            return Outcome.SYMBOLIC.value
         allele["mate"] = min(annotations.mate_position(text, start, end), MAX_EVENT_LENGTH)
         return _read_symbolic(text, columns, shape, cursor, call, allele)
     if allele["number"] == 0 or allele["is_star"]:
@@ -139,6 +145,17 @@ def _read_allele(
         call["kind"] = Kind.STRUCTURAL.value
     elif allele["length"] != allele["replaced"]:
         call["kind"] = max(call["kind"], Kind.INDEL.value)
+    return NO_OBSTACLE
+
+
+@lean_step
+def _read_change(change: int, call: Row, allele: Row) -> int:
+    """A repeat whose bases are not given is an insertion or a deletion at its start."""
+    call["kind"], allele["kept"] = Kind.STRUCTURAL.value, 1
+    if abs(change) > MAX_REPEAT_LENGTH:
+        return Outcome.TOO_LONG.value
+    allele["length"], allele["replaced"] = max(change, 0), max(-change, 0)
+    allele["shape"] = Shape.INSERTION.value if change > 0 else Shape.DELETION.value
     return NO_OBSTACLE
 
 

@@ -37,19 +37,20 @@ NOTES = np.dtype(
 )
 
 
-def _word(text: str) -> int:
+def word(text: str) -> int:
     return int.from_bytes(text.encode()[:7], "little")
 
 
 _SVTYPE, _SVLEN, _END, _CIPOS, _IMPRECISE, _TRID = map(
-    _word, ["SVTYPE", "SVLEN", "END", "CIPOS", "IMPRECISE", "TRID"]
+    word, ["SVTYPE", "SVLEN", "END", "CIPOS", "IMPRECISE", "TRID"]
 )
-_PHASE_KEYS = tuple(map(_word, ["PS", "PQ", "JQ", "OCA", "SCL", "OGT"]))
-_DEL, _INS, _DUP, _INV, _BND, _TRA = map(_word, ["DEL", "INS", "DUP", "INV", "BND", "TRA"])
+_SVCLAIM, _DEPTH_ONLY = word("SVCLAIM"), word("D")
+_PHASE_KEYS = tuple(map(word, ["PS", "PQ", "JQ", "OCA", "SCL", "OGT"]))
+_DEL, _INS, _DUP, _INV, _BND, _TRA = map(word, ["DEL", "INS", "DUP", "INV", "BND", "TRA"])
 
 
 @lean_step
-def _word_at(text: Array, start: int, end: int) -> int:
+def word_at(text: Array, start: int, end: int) -> int:
     word = 0
     for at in range(min(end, start + 7) - 1, start - 1, -1):
         word = word << 8 | signed(text[at])
@@ -64,7 +65,7 @@ def take_notes(text: Array, columns: Array, notes: Row) -> None:
     while start < end:
         stop = find_byte(text, _SEMICOLON, start, end)
         value = find_nearby(text, _EQUALS, start, stop) + 1
-        key = _word_at(text, start, value - 1)
+        key = word_at(text, start, value - 1)
         if key == _SVTYPE:
             notes["svtype"], notes["slack"] = value, max(notes["slack"], PRECISE_SLACK)
         elif key == _SVLEN:
@@ -90,7 +91,7 @@ def _fingerprint(text: Array, columns: Array, has_type: bool) -> int:
     value, start, end = 1 if has_type else 0, columns[FORMAT], columns[SAMPLES] - 1
     while start < end:
         stop = find_nearby(text, COLON, start, end)
-        key = _word_at(text, start, stop)
+        key = word_at(text, start, stop)
         if key not in _PHASE_KEYS:
             value = (31 * value + key) % 65521
         start = stop + 1
@@ -104,6 +105,34 @@ def _number(text: Array, start: int, end: int, index: int) -> int:
     entry = skip_fields(text, COMMA, min(index, end - start), start, end)
     entry = start if entry > end else entry
     return parse_digits(text, entry + (entry < end and text[entry] == _MINUS), end)[0]
+
+
+@lean_step
+def find_info(text: Array, columns: Array, key: int) -> tuple[int, int]:
+    """The bounds of a value that few records have, which are equal if this one lacks it."""
+    start, end = columns[INFO], columns[FORMAT] - 1
+    while start < end:
+        stop = find_byte(text, _SEMICOLON, start, end)
+        value = find_nearby(text, _EQUALS, start, stop)
+        if word_at(text, start, value) == key:
+            return min(value + 1, stop), stop
+        start = stop + 1
+    return end, end
+
+
+@lean_step
+def entry_of(text: Array, columns: Array, key: int, index: int) -> tuple[int, int]:
+    """`find_info` for one entry of a list."""
+    start, end = find_info(text, columns, key)
+    start = min(skip_fields(text, COMMA, min(index, end - start), start, end), end)
+    return start, find_nearby(text, COMMA, start, end)
+
+
+@lean_step
+def claims_no_breakpoint(text: Array, columns: Array, number: int) -> bool:
+    """An allele that was called from depth alone may have its bases anywhere."""
+    start, end = entry_of(text, columns, _SVCLAIM, number - 1)
+    return word_at(text, start, end) == _DEPTH_ONLY
 
 
 @lean_step
@@ -136,6 +165,8 @@ def symbolic_shape(text: Array, start: int, end: int) -> int:
         return ABSENT
     if text[start] == _ANGLE:
         return _named(text, start + 1, end)
+    if end - start == 3 and _named(text, start, end) != ABSENT:  # Severus writes a bare INS
+        return _named(text, start, end)
     if text[start] in (_LEFT, _RIGHT, DOT):
         return Shape.OPEN_LEFT.value
     return Shape.OPEN_RIGHT.value if text[end - 1] in (_LEFT, _RIGHT, DOT) else ABSENT
@@ -144,8 +175,8 @@ def symbolic_shape(text: Array, start: int, end: int) -> int:
 @lean_step
 def _named(text: Array, start: int, end: int) -> int:
     """By the first three letters, so `<DUP:TANDEM>` is a duplication."""
-    name = _word_at(text, start, min(start + 3, end))
-    if name in (_BND, _TRA) or (name == _INV and _word_at(text, start + 3, end) & 0xFFFFFF == _DUP):
+    name = word_at(text, start, min(start + 3, end))
+    if name in (_BND, _TRA) or (name == _INV and word_at(text, start + 3, end) & 0xFFFFFF == _DUP):
         return Shape.OPEN_EITHER.value
     if name in (_DEL, _INS):
         return Shape.DELETION.value if name == _DEL else Shape.INSERTION.value

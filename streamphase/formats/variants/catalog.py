@@ -78,8 +78,9 @@ class Catalog:
         options: ScanOptions,
         *,
         blanks: bool = False,
+        halves: bool = False,
     ) -> None:
-        """`blanks` keeps the rows that tell other calls from a diploid REF: see `calls.CALL`."""
+        """`blanks` and `halves` are as in `Wanted`."""
         self.sources, self.source = sources, sources[0]
         header = self.source.header
         self.samples = [header.samples[column] for column in header.columns_of(samples)]
@@ -91,7 +92,7 @@ class Catalog:
         for number, file in enumerate(self.files):
             source = file.source
             names.next_file(source.header.contigs)
-            wanted = Wanted(np.array(file.columns, np.int64), len(source.samples), blanks)
+            wanted = Wanted(np.array(file.columns, np.int64), len(source.samples), blanks, halves)
             for part in parse_parts(source.records(), wanted, source.place):
                 self._store(number, names.of(part.contig), part)
 

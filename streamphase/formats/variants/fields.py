@@ -41,6 +41,13 @@ def find_key(text: Array, columns: Array, wanted: int) -> int:
 
 
 @lean_step
+def is_half(text: Array, start: int, end: int) -> bool:
+    """Whether a GT is phased, and has the allele of only one of two haplotypes."""
+    is_short = find_nearby(text, COLON, start, end) == start + 3
+    return is_short and text[start + 1] == BAR and (text[start] == DOT) != (text[start + 2] == DOT)
+
+
+@lean_step
 def parse_genotype(text: Array, start: int, end: int, alleles: Array) -> int:
     """Put the alleles of the GT value at `start` into `alleles`, ascending.
 

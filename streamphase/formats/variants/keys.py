@@ -58,7 +58,7 @@ def keys_of(variants: Sequence[Variant]) -> list[int]:
 
 def _line(variant: Variant) -> str:
     """Callers write N for the REF of a large variant, or the true base."""
-    alleles = f"{variant.ref}\t{variant.alt}" if variant.alt.isalpha() else "N\t<>"
+    alleles = f"{variant.ref}\t{variant.alt}" if variant.is_spelled else "N\t<>"
     return f"c\t{variant.position}\t.\t{alleles}\t.\t.\t.\tGT\t1\n"
 
 

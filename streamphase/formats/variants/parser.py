@@ -10,8 +10,8 @@ import numpy as np
 from streamphase.core.calls import (
     ALLELE,
     CALL,
+    MAX_EVENT_LENGTH,
     NO_OBSTACLE,
-    POSITION_BITS,
     QUALITY_BANDS,
     CallTable,
 )
@@ -53,7 +53,7 @@ class Stop(IntEnum):
 
 EXPLANATIONS = {
     Stop.COLUMNS: "it has fewer tab-separated columns than the #CHROM line; is the file cut short?",
-    Stop.POSITION: "its POS is not a whole number in range",
+    Stop.POSITION: f"its POS is not a whole number up to {MAX_EVENT_LENGTH:,}, which is the limit",
     Stop.ORDER: "its POS is lower than the one before; sort the file with `bcftools sort`",
     Stop.GENOTYPE: "a GT is malformed",
     Stop.ALLELE: "a GT names an allele that ALT does not have",
@@ -78,7 +78,8 @@ CURSOR = np.dtype(
 class Wanted(NamedTuple):
     samples: Array  # int64, ascending: which of the header's samples to read
     sample_count: int  # in the header
-    blanks: bool = False  # see CALL
+    blanks: bool = False  # keep the rows that tell other calls from a diploid REF: see CALL
+    halves: bool = False  # take `1|.` and `.|0` for `0/1`
 
 
 def empty_table(text_bytes: int) -> CallTable:
@@ -128,7 +129,7 @@ def _parse_record(
     table: CallTable,
 ) -> int:
     position = parse_number(text, columns[POS], columns[POS + 1] - 1)
-    if not 0 <= position < 1 << POSITION_BITS - 1:
+    if not 0 <= position <= MAX_EVENT_LENGTH:
         return Stop.POSITION.value
     if position < cursor["position"]:  # without GT it is only copied, and may stand anywhere
         return Stop.END.value if fields.find_key(text, columns, fields.GT) < 0 else Stop.ORDER.value
@@ -164,6 +165,8 @@ def _parse_samples(
         ploidy = fields.parse_genotype(text, value, stop, genotype)
         if ploidy == fields.MALFORMED:
             return Stop.GENOTYPE.value
+        if wanted.halves and ploidy == fields.MISSING and fields.is_half(text, value, stop):
+            ploidy, genotype[0], genotype[1] = 2, 0, max(genotype[1], 1)
         if ploidy > MAX_PLOIDY:
             ploidy = _narrow(genotype, ploidy)
         has_alt = ploidy != fields.MISSING and genotype[ploidy - 1] > 0

@@ -1,6 +1,6 @@
 """Any phaser's VCF as a table of the phase that its calls state.
 
-This is the only module that knows how other programs write phase: GT with PS, VCF 4.4's PSL, and
+This is the only module that reads how other programs write phase: GT with PS, VCF 4.4's PSL, and
 GATK's HP. It reads files that the parser has passed.
 """
 
@@ -32,7 +32,8 @@ UNPHASED, UNNAMED, PATERNAL_FIRST = -1, -2, -3
 _CALLS_IN_A_BATCH = 20_000
 _LISTED = b"PSL:"  # before the name of a set from PSL, which is never that of a PS
 _HP_ENTRY = re.compile(rb"(.+)-(\d)")
-_KEYS = (b"PS", b"PSL", b"HP", b"PQ", b"JQ", b"OCA", b"SCL")
+_KEYS = (b"PS", b"PSL", b"HP", b"PQ", b"JQ", b"OCA", b"SCL", b"PP")
+_LEAST_DOUBT = 0.005  # of a chance that is written with two decimals
 
 _GENOTYPE = [
     ("ploidy", "u1"),  # 0 if an allele is missing; MAX_PLOIDY + 1 stands for any that is too high
@@ -88,12 +89,21 @@ class PhasedVcf:
         sets: SetNumbers | None = None,
         *,
         is_strict: bool = False,
+        is_apart: bool = False,
+        halves: bool = False,
     ) -> None:
-        """`samples` are places in the header. Unless `is_strict`, a bad PQ or JQ is missing."""
+        """`samples` are places in the header. Unless `is_strict`, a bad PQ or JQ is missing.
+
+        A file that `is_apart` shares no set with others. With `halves`, a call such as `1|.` is
+        taken for a heterozygote of REF and ALT.
+        """
         self._source, self._is_strict = source, is_strict
         self._sets = SetNumbers() if sets is None else sets
         self._columns = {SAMPLES + sample: _Haplotypes() for sample in samples}
         self._has_stale_qualities = provenance.has_stale_qualities(source.header)
+        self._has_stale_sets = provenance.has_stale_sets(source.header)
+        self._chance_key, self._halves = provenance.chance_key(source.header), halves
+        self._prefix = b"%d:" % id(self) if is_apart else b""
 
     def __iter__(self) -> Iterator[Records]:
         splits, passed = max(self._columns, default=FORMAT) + 1, 0
@@ -125,9 +135,14 @@ class PhasedVcf:
         if line[ALT] == MISSING and any(alleles):
             alleles = ()
         packed, is_heterozygous = _packed(alleles)
-        if not is_heterozygous or len(alleles) > MAX_PLOIDY:
+        is_half = (
+            self._halves and is_phased and len(alleles) == 2 and min(alleles) < 0 <= max(alleles)
+        )
+        if not (is_heterozygous or is_half) or len(alleles) > MAX_PLOIDY:
             return packed, *_NO_PHASE
-        ps, psl, hp, pq, jq, oca, scl = take(values)
+        ps, psl, hp, pq, jq, oca, scl, pp = take(values)
+        if self._has_stale_sets:
+            ps = psl = hp = pq = MISSING
         name = (ps or MISSING) if is_phased else None
         if psl.strip(b".,"):
             alleles, name = self._columns[column].order(alleles, psl.split(b","), is_phased)
@@ -136,22 +151,28 @@ class PhasedVcf:
         if name is None:
             return packed, *_NO_PHASE[:-2], _count(oca), -1
         qualities = _quality(pq), _quality(jq)
+        if self._chance_key:
+            qualities = _from_chance(pq if self._chance_key == "PQ" else pp), qualities[1]
         if None in qualities and self._is_strict:  # otherwise numpy makes it NaN
             where = f"{line[CHROM].decode(errors='replace')}:{int(line[POS]):,}"
             raise InputError(f"{self._source.name}, at {where}: a PQ or JQ is not a number")
-        return _packed(alleles)[0], self._sets.of(name), *qualities, -1, _count(scl)
+        return _packed(alleles)[0], self._sets.of(self._prefix + name), *qualities, -1, _count(scl)
 
 
 class StatedPhases:
     """What a catalog's files state of its heterozygotes, set aside by contig like the catalog."""
 
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(self, catalog: Catalog, halves: bool = False) -> None:
         self._spool, sets = catalog.spool, SetNumbers()
         self._tickets: dict[tuple[str, int], list[int]] = {}  # by contig and file
+        are_apart = provenance.are_of_other_runs(catalog.sources)
         for number, file in enumerate(catalog.files):
             shared = {stretch.name: name for name, stretch in file.contigs.items()}
-            for records in PhasedVcf(file.source, file.columns, sets):
-                is_kept = records.calls["is_heterozygous"]
+            vcf = PhasedVcf(
+                file.source, file.columns, sets, is_apart=are_apart[number], halves=halves
+            )
+            for records in vcf:
+                is_kept = records.calls["is_heterozygous"] | records.calls["is_partial"]
                 keys = place_keys(file.numbers[:, None], records.numbers)[is_kept]
                 ticket = self._spool.put((keys, records.calls[is_kept]))
                 self._tickets.setdefault((shared[records.contig], number), []).append(ticket)
@@ -247,6 +268,12 @@ def _quality(text: bytes) -> float | None:
     except ValueError:
         return None
     return value if value >= 0 else math.nan
+
+
+def _from_chance(text: bytes) -> float | None:
+    if (chance := _quality(text)) is None or math.isnan(chance):
+        return chance
+    return -10 * math.log10(max(1 - chance, _LEAST_DOUBT))
 
 
 @functools.lru_cache(REMEMBERED)

@@ -1,5 +1,7 @@
 """Lines of a VCF's header that tell which run phased it, and of whom: written, and read back."""
 
+import itertools
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,8 +10,16 @@ from streamphase.core.relationships import Parents
 from streamphase.formats.variants.header import VcfHeader
 from streamphase.formats.variants.source import CallSource
 
+logger = logging.getLogger(__name__)
+
 _OURS = "##streamphaseCommand="
-_PHASER = re.compile(rf'{_OURS}|##hiphase_command=|##commandline="?(\(whatshap |\S*longphase)')
+_EAGLE = "##eagleCommand="
+# LongPhase gives its command line without its name.
+_PHASER = re.compile(
+    rf"{_OURS}|{_EAGLE}|##hiphase_command=|##longphaseVersion="
+    r'|##commandline="?(\(whatshap |\S*longphase|phase -)'
+)
+_COLUMN = "##streamphaseColumn="  # the name that the sample had in the file at the time
 _SAMPLE, _PEDIGREE = "##streamphaseSample=", "##PEDIGREE="
 _FIELD = re.compile(r'(\w+)=(?:"((?:[^"\\]|\\.)*)"|([^,>]*))')
 
@@ -17,14 +27,19 @@ _FIELD = re.compile(r'(\w+)=(?:"((?:[^"\\]|\\.)*)"|([^,>]*))')
 def with_people(source: CallSource, parents: Mapping[str, Parents]) -> VcfHeader:
     """The header, with the parents that the run knew, and the run's name for a lone sample."""
     header, samples = source.header, set(source.samples)
-    added = [f"{_SAMPLE}{source.samples[0]}"] if source.samples != header.samples else []
+    added = [f"{_SAMPLE}{source.samples[0]}", f"{_COLUMN}{header.samples[0]}"]
+    added = added if source.samples != header.samples else []
     for child in source.samples:
         known = zip(("Father", "Mother"), parents.get(child, ()), strict=False)
         if roles := [f"{role}={_quoted(name)}" for role, name in known if name in samples]:
             added.append(f"{_PEDIGREE}<ID={_quoted(child)},{','.join(roles)}>")
     ending = "\r\n" if header.lines[0].endswith("\r\n") else "\n"
     fresh = [line + ending for line in added]
-    kept = [line for line in header.lines[:-1] if not (line.startswith(_SAMPLE) or line in fresh)]
+    kept = [
+        line
+        for line in header.lines[:-1]
+        if not (line.startswith((_SAMPLE, _COLUMN)) or line in fresh)
+    ]
     return replace(header, lines=[*kept, *fresh, header.lines[-1]])
 
 
@@ -51,11 +66,16 @@ def stated_parents(header: VcfHeader) -> dict[str, Parents]:
 
 
 def stated_samples(header: VcfHeader) -> Sequence[str]:
-    """As the run knew them. Callers of structural variants often name theirs `SAMPLE`."""
-    names = [
-        line[len(_SAMPLE) :].rstrip("\r\n") for line in header.lines if line.startswith(_SAMPLE)
-    ]
-    return names if len(names) == len(header.samples) == 1 else header.samples
+    """As the run knew them, unless the column has been renamed since.
+
+    Callers of structural variants often name theirs `SAMPLE`.
+    """
+    names, columns = (
+        [line[len(key) :].rstrip("\r\n") for line in header.lines if line.startswith(key)]
+        for key in (_SAMPLE, _COLUMN)
+    )
+    is_current = len(names) == len(header.samples) == 1 and columns in ([], header.samples)
+    return names if is_current else header.samples
 
 
 def last_run(header: VcfHeader) -> str | None:
@@ -66,6 +86,37 @@ def last_run(header: VcfHeader) -> str | None:
 def has_stale_qualities(header: VcfHeader) -> bool:
     """Another phaser leaves our PQ and JQ in place, where they then say nothing."""
     return "JQ" in header.declared("FORMAT") and not (last_run(header) or _OURS).startswith(_OURS)
+
+
+def has_stale_sets(header: VcfHeader) -> bool:
+    """Eagle phases whole contigs, and leaves every old field in place."""
+    return (last_run(header) or "").startswith(_EAGLE)
+
+
+def chance_key(header: VcfHeader) -> str | None:
+    """The field that gives the chance of a right phase, where one does.
+
+    That is HipSTR's and LongTR's PQ, or SHAPEIT5's PP. GATK's PP has a value for each genotype.
+    """
+    declared = header.declared("FORMAT")
+    if "Type=Float" in (line := declared.get("PQ", "")) and "phred" not in line.lower():
+        return "PQ" if "GB" in declared or "probability" in line.lower() else None
+    line = declared.get("PP", "")
+    return (
+        "PP" if "Type=Float" in line and "Number=1," in line and not states_joins(header) else None
+    )
+
+
+def are_of_other_runs(sources: Sequence[CallSource]) -> list[bool]:
+    """For files that are meant to share their phase sets: which cannot. Warns of those."""
+    first, *others = (last_run(source.header) for source in sources)
+    verdicts = [False, *(bool(first and run and run != first) for run in others)]
+    for source in itertools.compress(sources, verdicts):
+        logger.warning(
+            f"{source.name} and {sources[0].name} were phased by different runs, so their phase "
+            "sets are kept apart; phase them together with `phase --also`"
+        )
+    return verdicts
 
 
 def states_joins(header: VcfHeader) -> bool:

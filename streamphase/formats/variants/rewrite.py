@@ -20,9 +20,9 @@ from streamphase.runtime.bytewise import (
 )
 from streamphase.runtime.jit import lean_kernel, lean_step
 
-# The keys that we write, and those that we only clear: HP is the phase as GATK wrote it, and the
-# rest are VCF 4.4's lists of phase sets, which may not stand beside a PS.
-KEYS = ("GT", "PS", "PQ", "JQ", "OCA", "SCL", "OGT", "HP", "PSL", "PSO", "PSQ")
+# The keys that we write, and those that we only clear: HP, PGT and PID are the phase as GATK
+# writes it, and the rest are VCF 4.4's lists of phase sets, which may not stand beside a PS.
+KEYS = ("GT", "PS", "PQ", "JQ", "OCA", "SCL", "OGT", "HP", "PGT", "PID", "PSL", "PSO", "PSQ")
 GT, PS, PQ, JQ, OCA, SCL, OGT = range(7)
 ABSENT = -1
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "little") for key in KEYS])

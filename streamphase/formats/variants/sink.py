@@ -13,7 +13,7 @@ from streamphase.errors import InputError, StreamphaseError, UsageError
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.bytes.bgzf import END_OF_FILE, BgzfWriter
 from streamphase.formats.bytes.htslib import quiet_cyvcf2, quiet_pysam
-from streamphase.formats.outputs import StrPath, is_stream, open_indexed, staged
+from streamphase.formats.outputs import StrPath, is_stream, open_indexed, open_named, staged
 from streamphase.options import OutputType
 from streamphase.runtime.spool import explaining_a_full_disk
 from streamphase.runtime.threads import Threads
@@ -45,17 +45,12 @@ def further_type(path: StrPath, chosen: OutputType | None) -> OutputType | None:
 
 @contextlib.contextmanager
 def open_sink(
-    path: StrPath,
-    output_type: OutputType | None,
-    write_index: bool,
-    threads: Threads,
-    naming: contextlib.ExitStack | None = None,
+    path: StrPath, output_type: OutputType | None, write_index: bool, threads: Threads
 ) -> Iterator[Sink]:
-    """With `naming`, the finished file takes its name only when that stack is closed."""
     output_type = choose_type(path, output_type, write_index)
     indexer = functools.partial(_index, path, output_type) if write_index else None
     with (
-        open_indexed(path, _INDEX_SUFFIXES, indexer, naming) as stream,
+        open_indexed(path, _INDEX_SUFFIXES, indexer) as stream,
         _encoder(stream, output_type, threads) as sink,
     ):
         yield sink
@@ -74,7 +69,7 @@ def _encoder(stream: BinaryIO, output_type: OutputType, threads: Threads) -> Ite
             folder = tempfile.TemporaryDirectory(prefix="streamphase-")
         with folder:
             text, binary = Path(folder.name, "phased.vcf"), Path(folder.name, "phased.bcf")
-            with open(text, "wb") as sink:
+            with open_named(text, text) as sink:
                 yield sink
             _convert_to_bcf(text, binary)
             with open(binary, "rb") as finished:
@@ -105,14 +100,12 @@ def _convert_to_bcf(text: Path, binary: Path) -> None:
             raise StreamphaseError(f"cannot write BCF in {binary.parent.parent}; is it full?")
 
 
-def _index(path: StrPath, kind: OutputType, partial: Path, stack: contextlib.ExitStack) -> str:
+def _index(path: StrPath, kind: OutputType, partial: Path) -> str:
     """Stage an index: TBI for bgzipped VCF, unless positions pass its 512 Mb; otherwise CSI."""
     pysam = quiet_pysam()
     for suffix in _INDEX_SUFFIXES if kind == "z" else _INDEX_SUFFIXES[1:]:
-        with contextlib.suppress(pysam.SamtoolsError), contextlib.ExitStack() as attempt:
-            index = attempt.enter_context(staged(os.fspath(path) + suffix))
+        with contextlib.suppress(pysam.SamtoolsError), staged(os.fspath(path) + suffix) as index:
             pysam.bcftools.index(f"--{suffix[1:]}", "-f", "-o", str(index), str(partial))
-            stack.push(attempt.pop_all())
             return suffix
     raise StreamphaseError(f"cannot index {os.fspath(path)}; is the disk full?")
 

@@ -43,8 +43,12 @@ class CallSource:
         regions: Sequence[str] = (),
         within: Regions | None = None,
         is_alone: bool = True,
+        margin: int = 0,
     ) -> None:
-        """`within` are another file's regions. Only a lone file must have their contigs."""
+        """`within` are another file's regions. Only a lone file must have their contigs.
+
+        The regions are widened by the `margin`.
+        """
         self.lacking: list[str] = []  # the chosen contigs that it does not have
         self._threads = threads
         with contextlib.ExitStack() as self._resources:
@@ -56,7 +60,8 @@ class CallSource:
             self.header = self._bcf_header() if self._is_bcf else take_header(self._content())
             self.samples = self.header.samples
             if chromosomes or regions or within:
-                self.regions = within or Regions.parse(chromosomes, regions, self.header.contigs)
+                chosen = within or Regions.parse(chromosomes, regions, self.header.contigs)
+                self.regions = chosen.widened(margin)
                 index = None if is_stream(path) else find_index(self.name, (".tbi", ".csi"))
                 self._keep(self._in_regions(self.regions, index))
                 if is_alone:

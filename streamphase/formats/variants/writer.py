@@ -38,7 +38,7 @@ class OrderedWriter:
         self._places = np.zeros(file.numbers.max(initial=0) + 1, np.int32)  # of samples among those
         self._places[file.numbers] = np.arange(len(file.numbers))
         header = with_people(file.source, relationships.pedigree.parents if relationships else {})
-        self._order = AlleleOrder(header, file.columns)
+        self._order = AlleleOrder(file.source.name, header, file.columns)
         # A PS that is declared a String must stay one while other samples keep theirs.
         self._scrub = len(file.columns) == len(header.samples) and bool(
             header.misdeclared_formats()

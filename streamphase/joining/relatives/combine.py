@@ -20,9 +20,12 @@ from streamphase.joining.relatives.family import (
 from streamphase.joining.relatives.inheritance import infer_proband, phase_of, pq_as_phased
 from streamphase.joining.relatives.joint_graph import Matrices, phase_tract
 from streamphase.joining.relatives.kindred import draw_kindred
-from streamphase.joining.relatives.screening import Screen
+from streamphase.joining.relatives.screening import ROLES, Screen
+from streamphase.joining.relatives.single_copies import Inheritance, make_males_haploid
 from streamphase.options import Options
-from streamphase.summary import Rejection
+from streamphase.summary import Rejection, Uniparental
+
+KNOWN_PARENT = 0.1  # a lean; a weaker one may be no more than rounding
 
 
 class Task(NamedTuple):
@@ -32,6 +35,7 @@ class Task(NamedTuple):
     tracts: Sequence[Tract]
     matrices: Mapping[str, Matrices]
     """Of the members whose tracts are to be solved as joint graphs."""
+    inheritance: Inheritance = Inheritance.AUTOSOMAL
 
 
 class Combined(NamedTuple):
@@ -39,17 +43,26 @@ class Combined(NamedTuple):
     """What the family says of the sites of the members that have any relative left."""
     links: dict[str, Array]
     """For the merger: what those members' own reads add to that."""
+    firsts: dict[str, Array]
+    """As in `Proposal`: the father's haplotype goes first."""
     conflicts: int
     crossovers: float
     rejections: list[Rejection]
     siblings: dict[tuple[str, str], bool]
+    uniparental: list[Uniparental]
+    de_novo: dict[str, int]
 
 
 def combine(options: Options, task: Task) -> Combined:
-    family = task.family
+    family, is_mirrored = task.family, task.inheritance == Inheritance.Z
+    pedigree = task.pedigree.mirrored() if is_mirrored else task.pedigree
+    if task.inheritance != Inheritance.AUTOSOMAL:
+        make_males_haploid(family, pedigree)
     drop_discredited(family)
     chains = {name: read_chain(family, name) for name in family.genotypes}
-    screened = Screen(task.contig, family, chains).apply(task.pedigree, task.tracts)
+    screened = Screen(task.contig, family, chains, ROLES[::-1] if is_mirrored else ROLES).apply(
+        pedigree, task.tracts
+    )
     doubted = [
         name
         for name, loci in screened.ruled_out.items()
@@ -57,7 +70,7 @@ def combine(options: Options, task: Task) -> Combined:
     ]
     chains |= {name: read_chain(family, name) for name in doubted}
     joint, crossovers = _by_joint_graphs(task, screened.tracts, options), 0.0
-    phases, links = {}, {}
+    phases, links, firsts = {}, {}, {}
     for name, reads in family.reads.items():
         weighed, findings = np.zeros(len(reads.loci), np.bool_), None
         has_sites = is_heterozygous(family.genotypes[name][reads.loci]).any()
@@ -67,7 +80,8 @@ def combine(options: Options, task: Task) -> Combined:
                 findings, count = infer_proband(kindred, family, reads.loci, options)
                 joint[name] = phase_of(findings, reads.alone.phase_sets >= 0, options)
                 weighed = chains[name].sets[reads.loci] >= 0
-                crossovers += count
+                means = np.where(np.abs(findings["mean"]) > KNOWN_PARENT, findings["mean"], 0)
+                firsts[name], crossovers = means if is_mirrored else -means, crossovers + count
         if name in doubted:
             joint.setdefault(name, reads.alone)
         if name not in joint:
@@ -79,7 +93,15 @@ def combine(options: Options, task: Task) -> Combined:
             final = merge(phase, links[name], options.min_jq)
             phase.pq[overruled] = pq_as_phased(findings, final)[overruled]
     return Combined(
-        phases, links, screened.conflicts, crossovers, screened.rejections, screened.siblings
+        phases=phases,
+        links=links,
+        firsts=firsts,
+        conflicts=screened.conflicts,
+        crossovers=crossovers,
+        rejections=screened.rejections,
+        siblings=screened.siblings,
+        uniparental=screened.uniparental,
+        de_novo=screened.de_novo,
     )
 
 

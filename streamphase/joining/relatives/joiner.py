@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,11 +16,12 @@ from streamphase.evidence.inputs import Inputs
 from streamphase.formats.variants.catalog import Catalog
 from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.relatives.combine import Task, combine
-from streamphase.joining.relatives.family import ReadPhase, tabulate
+from streamphase.joining.relatives.family import ReadPhase, rows_of, tabulate
+from streamphase.joining.relatives.single_copies import Inheritance, drop_hemizygous, inheritance_of
 from streamphase.joining.stage import by_sample
 from streamphase.options import SolveOptions
 from streamphase.phasing.tasks import Solved, solve_blocks, tasks_for
-from streamphase.summary import FamilyFigures, Rejection
+from streamphase.summary import FamilyFigures, Rejection, Uniparental
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ MOST_WARNINGS = 10
 _CLAIMS = {
     "father": "{!r} does not look like the father of {!r}",
     "mother": "{!r} does not look like the mother of {!r}",
+    "common_parent": "the children of {!r}, such as {!r}, do not all seem to have that parent",
     "siblings": "{!r} and {!r} do not look like siblings",
     "tract": "{!r} and {!r} do not look as if they share a haplotype",
 }
@@ -63,6 +65,8 @@ class Relatives(Joiner):
         self._fragments: defaultdict[int, list[int]] = defaultdict(list)  # tickets, by sample
         self._conflicts, self._crossovers = 0, 0.0
         self._rejections: list[Rejection] = []
+        self._uniparental: list[Uniparental] = []
+        self._de_novo = Counter[str]()
         self._siblings: defaultdict[tuple[str, str], bool] = defaultdict(bool)
         self._warn_of_unusable(inputs)
 
@@ -86,10 +90,14 @@ class Relatives(Joiner):
             self._conflicts += combined.conflicts
             self._crossovers += combined.crossovers
             self._rejections += combined.rejections
+            self._uniparental += combined.uniparental
+            self._de_novo.update(combined.de_novo)
             for pair, shares in combined.siblings.items():
                 self._siblings[pair] |= shares
             for name, phase in combined.phases.items():
-                yield Proposal(self._numbers[name], combined.links[name], phase)
+                yield Proposal(
+                    self._numbers[name], combined.links[name], phase, combined.firsts.get(name)
+                )
         self._lenient_phases.clear()
         self._fragments.clear()
 
@@ -99,8 +107,18 @@ class Relatives(Joiner):
         rejected = self._rejections + [Rejection(claim="siblings", samples=p) for p in strangers]
         rejected.sort(key=lambda item: (item.claim, item.samples, item.place or ""))
         _warn(rejected)
+        stretches = sorted(self._uniparental, key=lambda one: (one.sample, one.place))
+        _warn_of_uniparental(stretches)
+        for name, count in sorted(self._de_novo.items()):
+            logger.info(
+                f"{count:,} calls of {name!r} are in neither parent. So many are expected only if "
+                "the VCF was cut down to such calls; otherwise check the pedigree."
+            )
         figures = FamilyFigures(
-            conflicts=self._conflicts, crossovers=round(self._crossovers), rejected=rejected
+            conflicts=self._conflicts,
+            crossovers=round(self._crossovers),
+            rejected=rejected,
+            uniparental=stretches,
         )
         return {"relatives": figures}
 
@@ -116,6 +134,12 @@ class Relatives(Joiner):
                 continue
             members = {name: self._members[name] for name in names if name in self._members}
             records, family = tabulate(table, members)
+            inheritance = inheritance_of(calls.name, family, relationships.pedigree)
+            if inheritance == Inheritance.ONE_PARENT:
+                continue
+            for name, number in members.items():
+                own = table.calls[rows_of(table.calls, number)]
+                drop_hemizygous(family.genotypes[name], family.positions, own, table.alleles)
             locate = functools.partial(_loci_of, calls, records)
             reads = {
                 name: ReadPhase(locate(phases[n].sites), phases[n].phase, evidence[n].phase)
@@ -128,7 +152,7 @@ class Relatives(Joiner):
             }
             tracts = [t for t in relationships.tracts_on(calls.name) if {*t.pair} <= members.keys()]
             family = family._replace(reads=reads)
-            yield Task(calls.name, family, relationships.pedigree, tracts, matrices)
+            yield Task(calls.name, family, relationships.pedigree, tracts, matrices, inheritance)
 
     def _warn_of_unusable(self, inputs: Inputs) -> None:
         if max(self._genotypes.ploidies, default=2) > 2:
@@ -144,6 +168,19 @@ class Relatives(Joiner):
 
 def _loci_of(calls: ContigCalls, records: Array, sites: Array) -> Array:
     return np.searchsorted(records, record_keys(calls.sites[sites]))
+
+
+def _warn_of_uniparental(stretches: list[Uniparental]) -> None:
+    places: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for one in stretches:
+        places[one.sample, one.kind, one.lacking].append(one.place)
+    for (name, kind, role), where in list(places.items())[:MOST_WARNINGS]:
+        logger.warning(
+            f"{name!r} has no haplotype from the {role} at {some_names(where, 3)}, which looks "
+            f"like {kind}; the parents are not used there"
+        )
+    if len(places) > MOST_WARNINGS:
+        logger.warning("more samples lack a parent's haplotype; --summary lists them")
 
 
 def _warn(rejected: list[Rejection]) -> None:

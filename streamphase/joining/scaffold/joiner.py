@@ -1,5 +1,6 @@
 """The joiner of one `--scaffold`."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Self
@@ -12,10 +13,12 @@ from streamphase.core.phred import error_chances, qualities
 from streamphase.core.types import Array, Kind, ScoredPhase, SitePhase
 from streamphase.formats.variants.source import CallSource
 from streamphase.joining.joiner import Joiner, Proposal, Setting
-from streamphase.joining.merger import links_as_they_lie
+from streamphase.joining.merger import JOIN, links_as_they_lie
 from streamphase.joining.scaffold.chain import Chain, Sites
 from streamphase.joining.scaffold.reading import ScaffoldFile, is_unlike
 from streamphase.joining.units import units_of
+
+logger = logging.getLogger(__name__)
 
 # The share of neighbouring sites that a poor scaffold phases otherwise than the reads, and that a
 # stranger's does. Set by reasoning.
@@ -33,19 +36,22 @@ class Scaffold(Joiner):
         super().__init__(setting)
         self._file = ScaffoldFile(source, self.inputs)
         self._refuted: defaultdict[int, list[str]] = defaultdict(list)  # contigs, by sample
-        for sample, reason in self._file.rejections.items():
-            self._reject(sample, reason)
+        for sample, doubt in self._file.doubts.items():
+            self._reject(sample, doubt.reason, doubt.contigs)
 
     def propose(self, calls: ContigCalls, phases: Mapping[int, SitePhase]) -> Iterator[Proposal]:
         stated = self._file.on(calls.name)
         owners = calls.sites["sample"][stated["site"]]
-        for sample in sorted(phases.keys() - self._file.rejections.keys()):
+        for sample in sorted(phases):
             own, part = stated[owners == sample], phases[sample]
             own = own[np.argsort(own["phase_set"], kind="stable")]
             sites = np.searchsorted(part.sites, own["site"])
             is_usable = units_of(part.phase)[sites] >= 0
             own, sites = own[is_usable], sites[is_usable]
+            firsts = np.zeros(len(part.sites))
+            firsts[sites] = (2 * own["allele"] - 1) * (1 - 2 * own["flip"])
             if len(sites) < 2:
+                yield from [Proposal(sample, np.empty(0, JOIN), firsts=firsts)] * len(sites)
                 continue
             chain = Chain(_beside_reads(own, calls, sites, part.phase))
             if is_unlike(*chain.disagreements(), OWN_DISAGREEMENT, STRANGER_DISAGREEMENT):
@@ -58,12 +64,14 @@ class Scaffold(Joiner):
             if is_kept.any():
                 kept = Chain(_beside_reads(own[is_kept], calls, sites[is_kept], part.phase))
                 kept.rates = chain.rates
-                yield self._proposal(sample, kept, sites[is_kept], part.phase)
+                yield self._proposal(sample, kept, sites[is_kept], part.phase)._replace(
+                    firsts=firsts
+                )
 
     def finish(self) -> None:
         for sample, contigs in self._refuted.items():
-            reason = f"on {some_names(contigs, 3)} its phase is unlike that of the reads"
-            self._reject(sample, f"{reason}, so it may be of another person", " there")
+            reason = "its phase is unlike that of the reads, so it may be of another person"
+            self._reject(sample, reason, contigs)
 
     @staticmethod
     def _proposal(sample: int, chain: Chain, sites: Array, phase: ScoredPhase) -> Proposal:
@@ -85,9 +93,14 @@ class Scaffold(Joiner):
         self.notes.learn("switches_per_site", chain.rates.switches, pairs)
         self.notes.learn("switches_per_megabase", 1e6 * chain.rates.switches_per_base, pairs)
 
-    def _reject(self, sample: int, reason: str, where: str = "") -> None:
-        name = self.inputs.catalog.samples[sample]
-        self.notes.reject(f"{self._file.name} is not used{where} for {name!r}: {reason}")
+    def _reject(self, sample: int, reason: str, contigs: list[str]) -> None:
+        name, file = self.inputs.catalog.samples[sample], self._file.name
+        if contigs:
+            self.notes.reject(
+                f"{file} is not used for {name!r} on {some_names(contigs, 3)}: {reason}"
+            )
+        else:
+            logger.warning(f"{file} is used for {name!r}, but over all contigs {reason}")
 
 
 def _beside_reads(stated: Array, calls: ContigCalls, sites: Array, phase: ScoredPhase) -> Sites:

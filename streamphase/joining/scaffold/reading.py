@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,7 @@ STATEMENT = np.dtype(
         ("phase_set", "i8"),  # numbered in the order of their first calls
         ("flip", "f4"),  # the chances of error that the file itself gives, by PQ and JQ, or 0
         ("switch", "f4"),
+        ("is_half", "?"),  # the file has it as `1|.`, so it says nothing of the genotype
         ("allele", "i1"),  # ours, on the scaffold's first haplotype; -1 if it is not phased
     ]
 )
@@ -44,21 +46,28 @@ def is_unlike(count: int, total: int, usual: float, unusual: float) -> bool:
     return bool(odds > DOUBT_TO_REJECT)
 
 
+class Doubt(NamedTuple):
+    """That the scaffold is the sample's."""
+
+    reason: str
+    contigs: list[str]  # on which it is not used. Each is judged by itself, so there may be none.
+
+
 class ScaffoldFile:
     """It is read whole before any read is, and set aside by contig."""
 
     def __init__(self, source: CallSource, inputs: Inputs) -> None:
         self.name, self._inputs = source.name, inputs
-        self.rejections: dict[int, str] = {}  # the reasons, by sample
+        self.doubts: dict[int, Doubt] = {}  # this and the next are by sample
+        self._counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
         self._tickets: dict[str, int] = {}
-        self._counts: defaultdict[int, Counter[str]] = defaultdict(Counter)  # by sample
         self._phased = 0
         if not (names := [name for name in inputs.catalog.samples if name in source.samples]):
             return
         catalog = _catalog_of(source, names, inputs)
         file, ours = catalog.files[0], inputs.catalog
         samples = np.array([ours.samples.index(source.samples[n]) for n in file.columns])
-        phases = StatedPhases(catalog)
+        phases = StatedPhases(catalog, halves=True)
         for name in file.contigs:
             if (contig := match_contig(name, ours.contigs)) and ours.contigs[contig].sites:
                 table = catalog.load(name).table
@@ -82,7 +91,9 @@ class ScaffoldFile:
         _, firsts, sets, _ = np.unique_all(stated["phase_set"])
         found = np.zeros(len(calls), STATEMENT)
         found["allele"], found["phase_set"][rows] = -1, firsts[sets]
-        found["allele"][rows] = stated["alleles"][:, 0] > stated["alleles"][:, 1]
+        first, second = stated["alleles"][:, :2].T
+        found["allele"][rows] = np.where(first < 0, second == 0, first > np.maximum(second, 0))
+        found["is_half"][rows] = stated["is_partial"]
         found["flip"][rows] = stated_errors(stated["pq"])
         found["switch"][rows] = stated_errors(stated["jq"])
         return found
@@ -92,16 +103,20 @@ class ScaffoldFile:
         ours, theirs = (alts_of(one, one.calls["ploidy"] == 2) for one in (calls.table, table))
         _, here, there = np.intersect1d(ours.keys, theirs.keys, return_indices=True)
         rows, others = ours.rows[here], theirs.rows[there]
-        self._count(calls.table.calls, table.calls, rows, others)
-        found = stated[others]
+        found, ours_calls = stated[others], calls.table.calls
+        is_whole = ~found["is_half"] | (ours_calls["allele_count"][rows] > 1)
+        rejected = self._judge(contig, ours_calls, table.calls, rows[is_whole], others[is_whole])
         is_kept = (found["allele"] >= 0) & _are_sites(calls, rows)
+        is_kept &= ~np.isin(ours_calls["sample"][rows], rejected)
         found["allele"] ^= (ours.ranks[here] ^ theirs.ranks[there]).astype(np.int8)
         found["site"] = np.searchsorted(calls.site_calls, rows)
         found = found[is_kept]
         return found[np.unique(found["site"], return_index=True)[1]]
 
-    def _count(self, ours: Array, theirs: Array, rows: Array, others: Array) -> None:
-        """Rows of the two tables that have an ALT allele in common are side by side."""
+    def _judge(
+        self, contig: str, ours: Array, theirs: Array, rows: Array, others: Array
+    ) -> list[int]:
+        """The samples that it does not fit. Rows with an ALT allele in common are side by side."""
         is_het, is_other_het = ours["allele_count"][rows] > 1, theirs["allele_count"][others] > 1
         owners = {
             "both": ours["sample"][rows[is_het & is_other_het]],
@@ -109,32 +124,48 @@ class ScaffoldFile:
             "ours": ours["sample"][ours["allele_count"] > 1],
             "theirs": theirs["sample"][theirs["allele_count"] > 1],
         }
+        by_sample: defaultdict[int, Counter[str]] = defaultdict(Counter)
         for key, samples in owners.items():
             for sample, count in zip(*np.unique_counts(samples), strict=True):
-                self._counts[int(sample)][key] += int(count)
+                by_sample[int(sample)][key] = int(count)
+        rejected = []
+        for sample, counts in by_sample.items():
+            self._counts[sample] += counts
+            if reason := _misfit(counts):
+                self.doubts.setdefault(sample, Doubt(reason, [])).contigs.append(contig)
+                rejected.append(sample)
+        return rejected
 
     def _check(self, catalog: Catalog) -> None:
         calls = self._inputs.catalog.source
         known = self._inputs.called_contigs
         if known and catalog.contigs and not any(match_contig(n, known) for n in catalog.contigs):
             raise no_contig_matches(self.name, catalog.contigs, calls.name, known)
-        if not self._phased:
+        if not self._phased and max(catalog.ploidies, default=2) > 2:
+            logger.warning(f"{self.name} is not used: its calls are polyploid, and not diploid")
+        elif not self._phased:
             fault = f"{self.name} has no phased heterozygous call of {some_names(catalog.samples)}"
             if not calls.regions and (self._tickets or not catalog.contigs):
                 raise InputError(f"{fault}; a scaffold needs genotypes such as 0|1")
             logger.warning(f"{fault} where there are calls to phase")
         for sample, counts in self._counts.items():
-            shared, fewer = counts["both"] + counts["one"], min(counts["ours"], counts["theirs"])
-            if is_unlike(counts["both"], fewer, OWN_OVERLAP, MISPLACED_OVERLAP):
-                self.rejections[sample] = (
-                    f"only {counts['both']:,} of {fewer:,} heterozygous calls are in both files, "
-                    "so it may be on another assembly or of another person"
-                )
-            elif is_unlike(counts["one"], shared, OWN_DISCORDANCE, STRANGER_DISCORDANCE):
-                self.rejections[sample] = (
-                    f"{counts['one']:,} of {shared:,} genotypes differ from the calls, "
-                    "so it may be of another person"
-                )
+            if reason := _misfit(counts):
+                self.doubts.setdefault(sample, Doubt(reason, []))
+
+
+def _misfit(counts: Counter[str]) -> str | None:
+    shared, fewer = counts["both"] + counts["one"], min(counts["ours"], counts["theirs"])
+    if is_unlike(counts["both"], fewer, OWN_OVERLAP, MISPLACED_OVERLAP):
+        return (
+            f"only {counts['both']:,} of {fewer:,} heterozygous calls are in both files, "
+            "so it may be on another assembly or of another person"
+        )
+    if is_unlike(counts["one"], shared, OWN_DISCORDANCE, STRANGER_DISCORDANCE):
+        return (
+            f"{counts['one']:,} of {shared:,} genotypes differ from the calls, "
+            "so it may be of another person"
+        )
+    return None
 
 
 def _catalog_of(source: CallSource, names: list[str], inputs: Inputs) -> Catalog:
@@ -142,7 +173,7 @@ def _catalog_of(source: CallSource, names: list[str], inputs: Inputs) -> Catalog
     own = [source.header.samples[source.samples.index(name)] for name in names]
     source = copy.copy(source)
     source.samples = source.header.samples
-    return Catalog([source], own, inputs.spool, ScanOptions())
+    return Catalog([source], own, inputs.spool, ScanOptions(), halves=True)
 
 
 def _are_sites(calls: ContigCalls, rows: Array) -> Array:

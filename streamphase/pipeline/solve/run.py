@@ -13,7 +13,7 @@ import numpy as np
 
 from streamphase.errors import UsageError
 from streamphase.formats.fragment_file import Fragments, read_fragments
-from streamphase.formats.outputs import StrPath, check_paths, open_output
+from streamphase.formats.outputs import StrPath, all_or_none, check_paths, open_output
 from streamphase.options import FRAGMENTS_MIN_PQ, MAX_PLOIDY, Options
 from streamphase.phasing.file_matrix import FileMatrix, matrix_without_calls
 from streamphase.pipeline.solve.solutions import (
@@ -119,6 +119,7 @@ def solve(
     check_paths([output, summary], [fragments, calls])
     cpus = options.threads or usable_cpus()
     with (
+        all_or_none(),
         Pool(cpus) as pool,
         contextlib.ExitStack() as outputs,
     ):
@@ -134,7 +135,6 @@ def solve(
         figures = summarise(solved, table.fragment_count, options.solver, started)
         if summary_file:
             summary_file.write(figures.to_json().encode())
-            summary_file.flush()
     return figures
 
 

@@ -12,6 +12,7 @@ process STREAMPHASE_HAPLOTAG {
     tuple val(meta), path('*.{bam,cram}'), emit: bam
     tuple val(meta), path('*.{bai,csi,crai}'), emit: index
     path 'versions.yml', emit: versions
+    tuple val("${task.process}"), val('streamphase'), eval("streamphase --version | cut -d ' ' -f 2"), emit: versions_streamphase, topic: versions
 
     when:
     task.ext.when == null || task.ext.when

@@ -3,6 +3,6 @@ channels:
   - conda-forge
 dependencies:
   - conda-forge::python=3.11
-  - conda-forge::pip
+  - conda-forge::pip=25.2
   - pip:
-      - ../../../../..
+      - "../../../../.. # streamphase==0.1.0"

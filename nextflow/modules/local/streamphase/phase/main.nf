@@ -17,6 +17,7 @@ process STREAMPHASE_PHASE {
     tuple val(meta), path('also/*.vcf.gz'), emit: also, optional: true
     tuple val(meta), path('also/*.{tbi,csi}'), emit: also_index, optional: true
     tuple val(meta), path('*.other_copies.bed'), emit: other_copies
+    tuple val("${task.process}"), val('streamphase'), eval("streamphase --version | cut -d ' ' -f 2"), emit: versions_streamphase, topic: versions
 
     when:
     task.ext.when == null || task.ext.when

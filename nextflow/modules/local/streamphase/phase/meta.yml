@@ -7,7 +7,9 @@ keywords:
 tools:
   - streamphase:
       description: A streaming haplotype phaser
+      doi: no DOI available
       licence: ["MIT"]
+      identifier: ""
 input:
   - - meta:
         type: map
@@ -105,3 +107,26 @@ output:
           type: file
           description: The regions in which reads come from a copy that the reference lacks
           pattern: "*.other_copies.bed"
+  versions_streamphase:
+    - - ${task.process}:
+          type: string
+          description: The name of the process
+      - streamphase:
+          type: string
+          description: The name of the tool
+      - streamphase --version | cut -d ' ' -f 2:
+          type: eval
+          description: The command that prints its version
+topics:
+  versions:
+    - - ${task.process}:
+          type: string
+          description: The name of the process
+      - streamphase:
+          type: string
+          description: The name of the tool
+      - streamphase --version | cut -d ' ' -f 2:
+          type: eval
+          description: The command that prints its version
+authors:
+  - The streamphase developers
