@@ -16,7 +16,7 @@ from streamphase.formats.bytes.content import Content
 from streamphase.formats.bytes.htslib import quiet_cyvcf2
 from streamphase.formats.bytes.source import Replayable, Source
 from streamphase.formats.outputs import StrPath
-from streamphase.formats.tables import Row, text_lines, whole_number
+from streamphase.formats.tables import NOT_A_ROW, Row, text_lines, whole_number
 from streamphase.formats.variants import bcf
 from streamphase.formats.variants.fields import ALT, CHROM, INFO, POS, REF
 from streamphase.runtime.spool import Spool
@@ -36,6 +36,7 @@ _HEADINGS = {
     ALT: re.compile(r"alt(ernat(iv)?e)?([ _]allele)?", re.IGNORECASE),
     INFO: re.compile(r"info", re.IGNORECASE),
 }
+_USUAL_PLACES = {column: column for column in _HEADINGS}
 
 
 class Variant(NamedTuple):
@@ -181,25 +182,26 @@ def _columns(cells: list[str]) -> dict[int, int] | None:
 
 def _variants(file: str, lines: Iterable[str]) -> Iterator[tuple[str, Variant]]:
     """A list that was typed, or saved from a spreadsheet, may have any columns under a header."""
-    is_empty, places = True, {column: column for column in _HEADINGS}
+    is_empty, places = True, _USUAL_PLACES
     for number, line in enumerate(lines, 1):
         line = line.lstrip("\ufeff")
         is_empty &= not line.strip()
         if _NO_ROW.match(line):
             continue
-        cells = _split(line.rstrip() if places[CHROM] else line.strip(), places[POS])
-        is_comment = cells[0].startswith("#")
+        cells = _split(line.rstrip(), places[POS])
+        is_comment = line.lstrip('" \t').startswith("#")
         if is_comment or not "".join(cells[places[POS] :][:1]).isdecimal():
-            if header := _columns(cells):
-                places = header
+            places = (header := _columns(cells)) or places
             if is_comment or header:
                 continue
+        if not (cells[0] or places[CHROM]):  # it is indented
+            cells = _split(line.strip(), places[POS])
         own = dict(enumerate(cells))
         row = Row(file, number, [own.get(places.get(column, -1), "") for column in range(INFO + 1)])
         if not (row.cells[ALT] and _BASES.fullmatch(row.cells[REF])):
             raise row.error(
                 "this is no VCF record, which starts with CHROM, POS, ID, REF and ALT; "
-                "columns in another order need those names in a header"
+                f"columns in another order need those names in a header; {NOT_A_ROW}"
             )
         position, info = row.number(row.cells[POS], "POS"), row.cells[INFO]
         if position >= FAR:
