@@ -30,13 +30,15 @@ def phase(
     other_copies: StrPath | None = None,
     scaffold: StrPath | Sequence[StrPath] = (),
     hic: StrPath | Sequence[StrPath] = (),
+    panel: StrPath | Sequence[StrPath] = (),
+    genetic_map: StrPath | Sequence[StrPath] = (),
     **evidence: StrPath | Sequence[StrPath] | bool | None,
 ) -> Summary:
     """Phase the calls with the reads, and write them to `output`.
 
-    The other files, and the fields of the options, are the flags of the same names. `scaffold` and
-    `hic` are one file or a list. With them, `ped` or `ibd`, `reads` may be an empty list. `also`
-    has pairs of further calls and their output.
+    The other files, and the fields of the options, are the flags of the same names. `scaffold`,
+    `hic`, `panel` and `genetic_map` are one file or a list. With further evidence, `reads` may be
+    an empty list. `also` has pairs of further calls and their output.
 
     `-` stands for standard input or output. Raises `StreamphaseError` for bad input or options,
     and `OSError` if an output cannot be written; no output file is then made or changed.
@@ -53,7 +55,7 @@ def phase(
         raise UsageError(f"also must be a list of (calls, output) pairs, not {also!r}")
     if also:
         command = f"{command[:-1]}, also={[tuple(map(str, pair)) for pair in also]!r})"
-    named = {"ped": ped, "ibd": ibd, "scaffold": scaffold, "hic": hic}
+    named = {"ped": ped, "ibd": ibd, "scaffold": scaffold, "hic": hic, "panel": panel}
     files = Files(
         calls=calls,
         reads=paths,
@@ -61,6 +63,7 @@ def phase(
         also=also,
         reference=reference,
         evidence=given_evidence({"methylation": options.methylation, **named, **evidence}),
+        genetic_maps=listed(genetic_map),
         output_bam=output_bam,
         summary=summary,
         stats=stats,

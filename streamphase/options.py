@@ -80,9 +80,11 @@ class Options(ScanOptions, SolveOptions):
     """By default, told by the end of the output's name."""
     write_index: bool = False
     recombination_rate: float = 1.26
-    """Between relatives, in cM/Mb. The default is about the human average."""
+    """In cM/Mb, where there is no genetic map. The default is about the human average."""
     methylation: bool = False
     """Join blocks by the reads' MM and ML tags."""
+    phase_all: bool = False
+    """Write `|` in every complete genotype, as a panel needs."""
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -134,6 +134,7 @@ class Summary(SiteFigures):
         """What each kind of further evidence has done, by its name."""
         return {
             name: f"{own.joins:,} joins and {own.sites:,} more sites, from {own.used:,} {things}"
+            + (f" ({own.learnt['share_matched']:.1%})" if "share_matched" in own.learnt else "")
             + "".join(f"; {reason}" for reason in own.rejected[:1])
             for kind, (name, things) in summary_words().items()
             if (own := self.further_evidence.get(kind))

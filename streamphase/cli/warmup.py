@@ -59,6 +59,9 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
     family, flipped = _edited(data.calls, _with_parents), _edited(data.truth, _with_flips)
     ped.write_text("family sample father mother\n")
     ibd.write_text(f"sample father chr1 1 {_READS.length}\n")
+    panel, binary_panel = _edited(data.truth, _as_panel), folder / "panel.bcf"
+    elsewhere = _edited(data.truth, _elsewhere)
+    quiet_pysam().bcftools.view("-Ob", "-o", str(binary_panel), str(elsewhere), catch_stdout=False)
     fragments = folder / "fragments"
 
     yield [
@@ -75,6 +78,7 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
         ["phase", family, data.reads, "--ped", ped, "--ibd", ibd],
         ["phase", family, data.reads, "--ibd", ibd, "--solver=compass"],
         ["phase", data.calls, data.reads, "--scaffold", data.truth, "--hic", data.reads],
+        ["phase", data.calls, data.reads, "--panel", panel, "--panel", binary_panel],
         ["phase", _edited(data.calls, _with_gap), sam, "--methylation"],
         ["haplotag", data.truth, cram, "-r", data.reference],
         ["solve", fragments, "--calls", data.calls],
@@ -116,6 +120,16 @@ def _with_gap(vcf: bytes) -> bytes:
 
 def _with_flips(vcf: bytes) -> bytes:
     return vcf.replace(b"\t0|1", b"\t1|0", 3)
+
+
+def _as_panel(truth: bytes) -> bytes:
+    """Two people, who each have one of the sample's haplotypes twice."""
+    named = truth.replace(b"\tsample\n", b"\tone\tother\n")
+    return re.sub(rb"GT\S*\t(\d).(\d).*", rb"GT\t\1|\1\t\2|\2", named)
+
+
+def _elsewhere(vcf: bytes) -> bytes:
+    return vcf.replace(b"chr1", b"chr2")
 
 
 def _with_parents(vcf: bytes) -> bytes:

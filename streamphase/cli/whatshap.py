@@ -112,7 +112,6 @@ FLAGS = {
         Flag("--include-homozygous", None, _refuse("only a variant caller makes heterozygotes")),
         Flag("--changed-genotype-list", str, _refuse("changed calls keep their old GT in OGT")),
         Flag("--recombination-list", str, _refuse("--summary counts the crossovers")),
-        Flag("--genmap", str, _refuse("give the mean rate with --recombrate")),
         Flag("--no-genetic-haplotyping", None, _refuse("without --ped, only reads join blocks")),
         Flag("--use-ped-samples", None, _refuse("name the samples to phase with --sample")),
     ],

@@ -12,9 +12,9 @@ class Flag(NamedTuple):
     name: str
     """`--NAME` for the command, and `NAME=` in Python."""
     help: str
-    takes: Literal["PHASED", "READS", "FILE"] | None = None
-    """None is a switch. PHASED and READS may be repeated, and are opened and matched with the
-    calls before the joiner gets them. A FILE is handed on as a path."""
+    takes: Literal["PHASED", "READS", "PANEL", "FILE"] | None = None
+    """None is a switch, and all but a FILE may be repeated. PHASED and READS are opened and matched
+    with the calls before the joiner gets them. The others are handed on as paths."""
 
 
 class Extension(NamedTuple):
@@ -48,6 +48,12 @@ EXTENSIONS = [
         ],
         "Scaffold",
         "phased calls",
+    ),
+    Extension(
+        "streamphase.joining.panel.joiner:Panel",
+        [Flag("panel", "Join blocks by other people's phased haplotypes, VCF or BCF.", "PANEL")],
+        "Panel",
+        "calls that it has",
     ),
     Extension(
         "streamphase.joining.contacts.joiner:Contacts",

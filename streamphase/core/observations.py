@@ -21,6 +21,7 @@ LINK = np.dtype(
         ("flag", "i4"),
     ]
 )
+SURE_LEAD = 2.2  # nats, by which a read shows an allele
 _CELLS = ("sites", "scores", "breaks", "marks")  # the fields with an entry for each observation
 
 
@@ -61,6 +62,13 @@ class Observations(NamedTuple):
     def distinct_sites(self) -> Array:
         lowest = self.sites.min()
         return np.flatnonzero(np.bincount(self.sites - lowest)) + lowest
+
+    def allele_counts(self) -> tuple[Array, Array]:
+        """The sites that are shown, and how many rows surely show each of the first two alleles."""
+        leads = self.scores[:, 1] - self.scores[:, 0]
+        sites, places = np.unique_inverse(self.sites)
+        counts = np.bincount(2 * places + (leads > 0), np.abs(leads) > SURE_LEAD, 2 * len(sites))
+        return sites, counts.reshape(-1, 2).astype(np.int32)
 
     def showing(self, is_wanted: Array) -> "Observations":
         """The rows that show any of the wanted sites."""

@@ -51,6 +51,12 @@ FAMILY_SNV_ERROR, FAMILY_INDEL_ERROR = 0.005, 0.03
 # an allele, or it is de novo. A false call nearly always conflicts. Set by reasoning.
 TRUE_CALL_CONFLICTS = 3e-4
 
+# A panel. The effective size of the population; and the chance of an allele that its copy lacks,
+# for each share of the panel that has it. Set by reasoning, and checked on HG002 and the fosmids.
+POPULATION_SIZE, COPYING_ERROR = 50_000, 0.003
+# Whatever the model says, a join is wrong with the first chance and a site with the second.
+PANEL_SWITCHES, PANEL_FLIPS = 5e-4, 1e-3
+
 # Assigning reads. The chance that a site says nothing of a read, whatever its PQ: the call is
 # false, or the molecule was changed before it was read. Set by reasoning.
 UNINFORMATIVE_SITE = 0.002

@@ -125,6 +125,7 @@ class ReadFile:
     groups: ReadGroups
     matcher: ContigMatcher
     has_contacts: bool = False  # its molecules are chains of pieces from far apart
+    is_tumour: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

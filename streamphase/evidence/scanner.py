@@ -37,12 +37,22 @@ class Scored(NamedTuple):
     gleaned: Sequence[Any] = ()  # by each `Listener`
 
 
+class Glimpse(NamedTuple):
+    """What a listener is shown of a batch of reads."""
+
+    file: ReadFile
+    task: Task
+    alignments: Array  # the usable ones
+    seen: Seen | None
+    rows: Rows | None  # those that show a site
+
+
 class Listener(Protocol):
-    """Further evidence that lies in the tags of the reads."""
+    """Further evidence that lies in the reads."""
 
     tags: Collection[int]
 
-    def glean(self, batch: RecordBatch, alignments: Array, seen: Seen | None) -> Any: ...
+    def glean(self, glimpse: Glimpse) -> Any: ...
 
 
 @dataclass
@@ -191,8 +201,8 @@ class Scanner:
             )
             used = len(links)
         if calls and self._listeners:
-            gleaned = [listener.glean(batch, alignments, seen) for listener in self._listeners]
-            scored = scored._replace(gleaned=gleaned)
+            glimpse = Glimpse(self._file, task, alignments, seen, scored.rows)
+            scored = scored._replace(gleaned=[one.glean(glimpse) for one in self._listeners])
         _keep_only(uses, used, Use.NO_SITE)
         return batch.contig, scored, uses
 

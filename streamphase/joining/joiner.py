@@ -9,10 +9,9 @@ from streamphase.core.calls import ContigCalls
 from streamphase.core.types import Array, ScoredPhase, SitePhase
 from streamphase.evidence.inputs import Inputs
 from streamphase.evidence.notes import Notes
-from streamphase.evidence.scanner import ReadCounts
-from streamphase.evidence.scoring import Seen
+from streamphase.evidence.scanner import Glimpse, ReadCounts
+from streamphase.formats.genetic_map import GeneticMap
 from streamphase.formats.outputs import StrPath
-from streamphase.formats.reads.records import RecordBatch
 from streamphase.options import Options
 from streamphase.phasing.tasks import Solved
 from streamphase.runtime.pool import Pool
@@ -24,6 +23,7 @@ class Setting(NamedTuple):
     inputs: Inputs
     options: Options
     paths: Mapping[str, Sequence[StrPath]]  # by flag; those of calls and reads are open in `inputs`
+    genetic_map: GeneticMap
     pool: Pool
     stack: contextlib.ExitStack  # for what must be closed when the run ends
     notes: Notes  # for the summary
@@ -47,10 +47,12 @@ class Proposal(NamedTuple):
 class Joiner(ABC):
     """It must `propose`. The other methods do nothing unless it overrides them."""
 
+    listens = False
+    """It is asked to `glean` from the reads, and to `keep` that."""
     tags: Collection[int] = ()
-    """The tags of the reads that it needs. If there are any, it is asked to `glean` and `keep`."""
+    """The tags of the reads that it then needs."""
     runs_by_contig = False
-    """It needs neither tags nor `observe`, so each worker may phase whole contigs."""
+    """It neither listens nor observes, so each worker may phase whole contigs."""
     is_primary = False
     """It weighs the reads' sets itself, so it gets them whole, and its links need only --min-jq.
     Such joiners come first in the list. The others get the sets cut into `units`."""
@@ -70,7 +72,7 @@ class Joiner(ABC):
         The table of the calls has the homozygous ones too.
         """
 
-    def glean(self, batch: RecordBatch, alignments: Array, seen: Seen | None) -> Any:
+    def glean(self, glimpse: Glimpse) -> Any:
         """Called in any thread for each batch of reads. The result goes to `keep`."""
 
     def keep(self, contig: str, gleaned: Any) -> None:

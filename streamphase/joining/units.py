@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamphase.core.parameters import FALSE_CALL
+from streamphase.core.parameters import FALSE_CALL, PRIOR_SITES
 from streamphase.core.phred import error_chances, qualities
 from streamphase.core.types import Array, Outcome, ScoredPhase
 from streamphase.evidence.notes import Notes, gains
@@ -23,6 +23,8 @@ LEAST_FURTHER_JQ = 10
 
 # The reads say nothing against these. A call that they take for false, or a filtered one, stays.
 _PLACEABLE = (Outcome.NO_READS, Outcome.UNLINKED, Outcome.LOW_PQ)
+MINOR_SHARE_IF_FALSE = 0.03  # of the reads at a call that is no heterozygote
+_ROUNDS = 10
 
 
 def either(one: Array, other: Array | float) -> Array:
@@ -34,6 +36,17 @@ def units_of(phase: ScoredPhase) -> Array:
     """By site: the first site of its unit, or -1 if no further evidence may phase it."""
     is_lone = np.isin(phase.outcomes, _PLACEABLE) & (np.ptp(phase.haplotypes, axis=1) > 0)
     return np.where(is_lone, np.arange(len(is_lone)), phase.phase_sets)
+
+
+def false_chances_of(counts: Array) -> Array:
+    """That lone sites are homozygous, by the reads of each allele. How many are is learnt."""
+    shares = np.log([[2 * MINOR_SHARE_IF_FALSE, 2 - 2 * MINOR_SHARE_IF_FALSE]])
+    odds = np.logaddexp((counts * shares).sum(axis=1), (counts[:, ::-1] * shares).sum(axis=1))
+    ratios, prior = np.exp(np.minimum(odds, 100)) / 2, FALSE_CALL
+    for _ in range(_ROUNDS):
+        chances = prior * ratios / (prior * ratios + 1 - prior)
+        prior = (chances.sum() + PRIOR_SITES * FALSE_CALL) / (len(chances) + PRIOR_SITES)
+    return chances
 
 
 class Linked:
@@ -142,7 +155,7 @@ def merge_and_place(
         old_sets = plain_sets[links["one"]]
         was_within = (old_sets >= 0) & (old_sets == plain_sets[links["other"]])
         merged = merge(merge(phase, links, bar), links[was_within], min_jq)
-        pq = np.minimum(phase.pq, qualities(_flip_chances(links, merged)))
+        pq = np.minimum(phase.pq, qualities(flip_chances(links, merged)))
         is_placed = is_judged & (merged.phase_sets >= 0)
         is_weak = is_placed & (pq < min_pq)
         if not is_weak.any():
@@ -156,7 +169,7 @@ def merge_and_place(
     return merged.without(doubted.tolist(), Outcome.LOW_PQ) if len(doubted) else merged
 
 
-def _flip_chances(links: Array, phase: ScoredPhase) -> Array:
+def flip_chances(links: Array, phase: ScoredPhase) -> Array:
     """By site, from its links. Those of a false call agree by chance, and half of it is a flip."""
     ends, support = np.append(links["one"], links["other"]), np.tile(support_of(links, phase), 2)
     right, flipped = (

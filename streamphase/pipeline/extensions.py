@@ -8,6 +8,7 @@ from typing import Any
 from streamphase.core.extensions import EXTENSIONS
 from streamphase.evidence.inputs import Inputs
 from streamphase.evidence.notes import Notes
+from streamphase.formats.genetic_map import GeneticMap
 from streamphase.joining.joiner import Joiner, Setting
 from streamphase.pipeline.job import Job
 from streamphase.pipeline.stream import Counts
@@ -23,9 +24,15 @@ class Extensions:
         self.joiners: list[Joiner] = []
         self._notes: dict[str, Notes] = {}
         self._barcodes, given = counts.barcodes, job.files.evidence
+        if job.files.genetic_maps and not given.keys() & {"panel", "ped", "ibd"}:
+            logger.warning("--genetic-map has no effect without --panel, --ped or --ibd")
+        contigs = {name: None for name, entry in inputs.entries.items() if entry.sites}
+        distances = GeneticMap(job.files.genetic_maps, job.options.recombination_rate, contigs)
         for extension in EXTENSIONS:
             if any(flag.name in given for flag in extension.flags):
-                setting = Setting(inputs, job.options, given, pool, stack, Notes(), counts.reads)
+                setting = Setting(
+                    inputs, job.options, given, distances, pool, stack, Notes(), counts.reads
+                )
                 self.joiners += resolve_name(extension.joiner).open(setting)
                 if extension.title:
                     self._notes[extension.flags[0].name] = setting.notes

@@ -39,11 +39,14 @@ def open_inputs(
     also: Sequence[StrPath] = (),
     evidence: Evidence | None = None,
     margin: int = 0,
+    everyone: bool = False,
 ) -> Iterator[Inputs]:
-    """The regions of the options are widened by the `margin`."""
+    """The regions are widened by the `margin`. `everyone` includes samples without evidence."""
     evidence = evidence or {}
     if not (reads or any(evidence.values())):
-        raise UsageError("no reads are given, and no relatives; name reads, or --ped or --ibd")
+        raise UsageError(
+            "no reads are given, and no relatives; name reads, or --panel, --ped or --ibd"
+        )
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(
             CallSource(
@@ -89,7 +92,7 @@ def open_inputs(
         phasable.update(name for file in itertools.chain(*phased.values()) for name in file.samples)
         if relationships:
             phasable.update(relationships.relatives)
-        if _taking("FILE", evidence).keys() - _RELATIVES:
+        if everyone or "panel" in evidence or _taking("FILE", evidence).keys() - _RELATIVES:
             phasable.update(wanted)  # only its joiner knows whom such a file speaks of
         elif not (phased or any(libraries.values())):
             logger.info("No reads are given, so the phase comes from the relatives alone.")

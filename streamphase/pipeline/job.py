@@ -39,6 +39,7 @@ class Files:
     also: Sequence[tuple[StrPath, StrPath]] = ()  # further calls, each with its output
     reference: StrPath | None = None
     evidence: Evidence = field(default_factory=dict)
+    genetic_maps: Sequence[StrPath] = ()
     output_bam: StrPath | None = None
     summary: StrPath | None = None
     stats: StrPath | None = None
@@ -56,6 +57,7 @@ class Files:
     @property
     def inputs(self) -> list[StrPath | None]:
         further = [path for paths in self.evidence.values() for path in paths]
+        further += self.genetic_maps
         return [self.calls, *self.further_calls, *self.reads, self.reference, *further]
 
     @property

@@ -45,7 +45,9 @@ def run(job: Job) -> Summary:
         if files.reads and cpus > 1:
             pool.submit(scoring.load_kernels)
         given = files.calls, side.reads, files.reference, options, threads
-        inputs = enter(open_inputs(*given, files.further_calls, files.evidence))
+        inputs = enter(
+            open_inputs(*given, files.further_calls, files.evidence, everyone=options.phase_all)
+        )
         catalog = inputs.catalog
         check_ploidy(options.solver, max(catalog.ploidies, default=2))
         pool.submit(tasks.load_kernels, catalog.ploidies, options)
@@ -63,6 +65,7 @@ def run(job: Job) -> Summary:
                 job.command,
                 options.distrust_genotypes,
                 inputs.relationships,
+                options.phase_all,
             )
             for file, sink in zip(catalog.files, side.listen(inputs, sinks), strict=True)
         ]

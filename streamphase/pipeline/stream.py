@@ -50,7 +50,7 @@ def process_reads(
     min_pq: int = 0,
 ) -> Iterator[Solved]:
     """Each stage is a generator, so a block leaves while later reads are still arriving."""
-    listeners = [joiner for joiner in joiners if joiner.tags]
+    listeners = [joiner for joiner in joiners if joiner.listens]
     scanners = [
         Scanner(scan, file, counts.reads, packs=packs, listeners=listeners) for file in files
     ]

@@ -147,7 +147,6 @@ def test_a_flag_is_honoured_or_noted(caplog, line, changed, note):
     ("line", "remedy"),
     [
         ("phase --tag HP a b", "--tag HP is not offered"),
-        ("phase --genmap map a b", "--recombrate"),
         ("phase --no-reference -r ref.fa a b", "leave out one"),
         ("haplotag --tag-supplementary=skip a b", "samtools view"),
         ("compare --tsv-pairwise out a b", "use --tsv"),

@@ -18,7 +18,7 @@ from streamphase.joining.relatives.screening import Screened
 from streamphase.options import Options
 from tests.support.families import QUARTET, THREE_GENERATIONS, TRIO, simulate
 
-FREQUENT_CROSSOVERS = Options(recombination_rate=5000)
+FREQUENT_CROSSOVERS = 5000e-6  # cM for each base
 
 
 def kindred_of(simulated, name):
@@ -43,12 +43,12 @@ def urn(alleles):
 class Oracle:
     """A couple and their children, with a bit for every meiosis and member, and dense matrices."""
 
-    def __init__(self, simulated, options):
+    def __init__(self, simulated):
         family, self.children = simulated.family, list(simulated.parents)
         self.names, self.genotypes = list(family.genotypes), family.genotypes
         self.chains = [read_chain(family, name) for name in self.names]
         self.loci = [n for n in range(len(family.positions)) if len(set(self.called(n))) > 1]
-        self.crossing = crossover_chances(family.positions[self.loci], options.recombination_rate)
+        self.crossing = crossover_chances(family.centimorgans[self.loci])
 
     def called(self, locus):
         return [allele for name in self.names for allele in self.genotypes[name][locus].tolist()]
@@ -106,8 +106,10 @@ class Oracle:
 )
 def test_correlations_are_those_of_the_full_model(parents, absent, name):
     simulated = simulate(parents, loci=14, absent=absent, block=4, qualities=(4, 15), seed=3)
-    oracle, loci = Oracle(simulated, FREQUENT_CROSSOVERS), simulated.family.reads[name].loci
-    findings, compared = inferred(simulated, name, FREQUENT_CROSSOVERS).findings, 0
+    family = simulated.family
+    family.centimorgans[:] = FREQUENT_CROSSOVERS * family.positions
+    oracle, loci = Oracle(simulated), simulated.family.reads[name].loci
+    findings, compared = inferred(simulated, name, Options()).findings, 0
     for locus, found in zip(loci, findings, strict=True):
         assert found["mean"] == pytest.approx(oracle.mean_product(name, [locus]), abs=1e-5)
         for anchor in ("latest", "earlier"):

@@ -2,13 +2,7 @@
 
 import itertools
 import json
-import os
-import re
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,15 +11,12 @@ import streamphase
 from streamphase import InputError
 from streamphase.evaluate.compare import compare_files
 from streamphase.joining.scaffold.chain import Chain, Sites
-from streamphase.simulate.design import Recipe
-from streamphase.simulate.reads import simulate_reads
 from tests.support.builders import (
     SHARED,
     diploid,
     other_base,
     pair,
     read,
-    records_of,
     run,
     sam_text,
     snv,
@@ -211,41 +202,3 @@ def test_a_real_panel_gives_one_block(tmp_path):
     score = compare_files(folder / "truth.vcf.gz", [output])[0].comparison.total
     assert (score.blocks, score.errors) == (1, 0)
     assert score.phased >= 256
-
-
-@pytest.mark.skipif(
-    not all(map(shutil.which, ["shapeit4", "bcftools"])), reason="needs shapeit4 and bcftools"
-)
-def test_the_documented_recipe_runs(tmp_path):
-    """The panel's people are homozygous for one or the other of the sample's haplotypes."""
-    data = simulate_reads(
-        tmp_path, Recipe(contigs=("chr1",), length=60_000, depth=15, paired=True, spacing=500)
-    )
-    people = [f"person{number}" for number in range(24)]
-    panel = vcf_text([], people, contigs=["chr1"]).replace("=300000", "=60000")
-    for fields in (line.split("\t") for line in records_of(data.truth)):
-        alleles = fields[9].split(":")[0].split("|")
-        columns = [f"{allele}|{allele}" for allele in alleles] * (len(people) // 2)
-        if "," not in fields[4]:
-            panel += "\t".join([*fields[:6], "PASS", ".", "GT", *columns]) + "\n"
-    (tmp_path / "panel.vcf").write_text(panel)
-    (tmp_path / "chr1.gmap").write_text("pos\tchr\tcM\n1\tchr1\t0\n60000\tchr1\t0.06\n")
-    page = (Path(__file__).parents[2] / "docs" / "further-evidence.md").read_text()
-    (recipe,) = re.findall(r"```bash\n(.*?)```", page, re.DOTALL)
-    prelude = (
-        'streamphase() { "$PYTHON" -m streamphase "$@"; }\n'
-        "bcftools view panel.vcf -Ob -o panel.chr1.bcf; bcftools index panel.chr1.bcf\n"
-    )
-    done = subprocess.run(
-        ["bash", "-e", "-o", "pipefail", "-c", prelude + recipe],
-        cwd=tmp_path,
-        env=os.environ | {"PYTHON": sys.executable},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    streamphase.phase(data.calls, data.reads, tmp_path / "plain.vcf")
-    compared = compare_files(data.truth, [tmp_path / "plain.vcf", tmp_path / "phased.vcf.gz"])
-    plain, joined = (file.comparison.total for file in compared)
-    assert plain.blocks > 10
-    assert (joined.blocks, joined.switches) == (1, 0)

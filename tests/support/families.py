@@ -73,7 +73,10 @@ def simulate(
         size = 1 if name in without_reads else block
         phase = _read_phase(random, truth[name][sites, 0] == 1, size, qualities)
         reads[name] = ReadPhase(sites, phase, phase)
-    family = Family(positions, np.zeros(loci, np.uint8), np.zeros(loci, bool), genotypes, reads)
+    centimorgans = 1e-6 * Options.recombination_rate * positions
+    family = Family(
+        positions, centimorgans, np.zeros(loci, np.uint8), np.zeros(loci, bool), genotypes, reads
+    )
     return Simulated(parents, truth, family, crossovers)
 
 

@@ -18,7 +18,7 @@ from streamphase.pipeline.job import Evidence, Files, Job, given_evidence
 
 def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
     for name, flag in reversed(all_flags().items()):
-        repeats = flag.takes in ("PHASED", "READS")
+        repeats = flag.takes not in (None, "FILE")
         function = click.option(
             f"--{name.replace('_', '-')}",
             metavar=flag.takes,
@@ -47,6 +47,16 @@ def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
 @shared.solving()
 @_further_evidence
 @click.option("--no-reads", is_flag=True, help="Phase by relatives or further evidence alone.")
+@shared.repeated(
+    "--genetic-map",
+    "FILE",
+    "Crossover rates for --panel, --ped and --ibd: a map of SHAPEIT, PLINK, Eagle or HapMap.",
+    "--genmap",
+    "genetic_maps",
+)
+@click.option(
+    "--phase-all", is_flag=True, help="Write | in every complete genotype, as a panel needs."
+)
 @click.option(
     "--recombination-rate",
     "--recombrate",
@@ -54,7 +64,7 @@ def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
     metavar="X",
     default=Options.recombination_rate,
     show_default=True,
-    help="--ped, --ibd: crossovers to expect, in cM/Mb.",
+    help="Crossovers to expect where there is no --genetic-map, in cM/Mb.",
 )
 @click.option("--output-bam", metavar="FILE", help="Write all reads, with HP, PS and PC tags.")
 @shared.summary
@@ -76,6 +86,7 @@ def command(reads: tuple[str, ...], no_reads: bool, **given: Any) -> None:
       samtools view -u reads.bam | streamphase calls.vcf.gz -r ref.fa > phased.vcf
       streamphase calls.bcf hifi.bam illumina.cram -r ref.fa --min-pq 20 -o phased.bcf
       streamphase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz --also sv.vcf sv.phased.vcf
+      streamphase calls.vcf.gz reads.bam --panel panel.bcf --genetic-map chr20.gmap -o phased.bcf
       streamphase trio.vcf.gz child.bam -r ref.fa --ped trio.ped -o phased.vcf.gz
     """
     evidence = given_evidence({name: given[name] for name in all_flags()})

@@ -1,7 +1,7 @@
-"""Finding an index, and where a BAI or CSI index says that a region's reads begin.
+"""Finding an index, and where a BAI, TBI or CSI index says that a region's records begin.
 
 pysam hands out records but no file offsets, and it is the offset that lets our own inflate
-threads read a region. The formats are those of the SAM specification, 5.2, and of CSIv1.
+threads read a region. The formats are those of the SAM specification, 5.2, tabix and CSIv1.
 """
 
 import gzip
@@ -31,12 +31,13 @@ def find_index(path: str, suffixes: tuple[str, ...]) -> str | None:
 
 
 def damaged_index(path: str) -> InputError:
-    return InputError(f"the index {path} is damaged; run `samtools index` again")
+    return InputError(f"the index {path} is damaged; make it again")
 
 
-class BamIndex:
+class Index:
     def __init__(self, path: str) -> None:
         self._path = path
+        self.names: list[str] = []  # of the contigs, if the indexed file is text
         try:
             data = Path(path).read_bytes()
             self._data = data if data.startswith(b"BAI\x01") else gzip.decompress(data)
@@ -44,13 +45,20 @@ class BamIndex:
             self._shift, self._depth, self._at = _BAI_SHIFT, _BAI_DEPTH, 4
             if self._is_csi:
                 self._shift, self._depth, extra = self._take("<III")
-                self._at += extra
+                if extra:
+                    self._take_names()
+            (count,) = self._take("<I")
+            if self._data.startswith(b"TBI\x01"):
+                self._take_names()
             self._starts = []
-            for _ in range(self._take("<I")[0]):
+            for _ in range(count):
                 self._starts.append(self._at)
                 self._take_contig()
         except (OSError, EOFError, zlib.error, struct.error) as error:
             raise damaged_index(path) from error
+
+    def __len__(self) -> int:
+        return len(self._starts)
 
     def first_offset(self, contig: int, start: int, end: int) -> int | None:
         """A virtual offset at or before the first read that overlaps the interval, if any does."""
@@ -74,6 +82,10 @@ class BamIndex:
         for level in range(self._depth + 1):
             shift, base = self._shift + 3 * (self._depth - level), (8**level - 1) // 7
             yield base + (start >> shift), base + min((end - 1) >> shift, 8**level - 1)
+
+    def _take_names(self) -> None:
+        (names,) = self._take(f"{self._take('<24xI')[0]}s")
+        self.names = bytes(names).decode(errors="surrogateescape").split("\0")[:-1]
 
     def _take_contig(self) -> tuple[dict[int, tuple[int, tuple[int, ...]]], tuple[int, ...]]:
         """Each bin's lowest offset (CSI) and chunks, and each window's lowest offset (BAI)."""

@@ -14,7 +14,7 @@ from streamphase.core.contigs import Regions
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.bytes.content import Content
-from streamphase.formats.bytes.index import BamIndex, find_index
+from streamphase.formats.bytes.index import Index, find_index
 from streamphase.formats.bytes.source import Chunks, Source
 from streamphase.formats.outputs import StrPath, is_stream
 from streamphase.formats.reads import layout
@@ -107,7 +107,7 @@ class ReadStream:
             return []
         if not (path := find_index(self.name, _BAM_INDEXES)):
             return []
-        index, contigs = BamIndex(path), enumerate(self.header.contigs)
+        index, contigs = Index(path), enumerate(self.header.contigs)
         offsets = (
             (index.first_offset(n, 0, layout.MAX_POSITION), name) for n, (name, _) in contigs
         )
@@ -205,13 +205,13 @@ class ReadStream:
             self._cram.use_index(index)
             return self._indexed_batches(self._cram.chunks_in)
         bgzf.check_end(self._source)
-        return self._indexed_batches(functools.partial(self._chunks_from, BamIndex(index)))
+        return self._indexed_batches(functools.partial(self._chunks_from, Index(index)))
 
     def _bam_batches(self, chunks: Chunks) -> Batches:
         contigs = [name for name, _ in self.header.contigs]
         return split_by_place(bam_records(self.name, chunks, contigs))
 
-    def _chunks_from(self, index: BamIndex, contig: int, start: int, end: int) -> Chunks:
+    def _chunks_from(self, index: Index, contig: int, start: int, end: int) -> Chunks:
         """The rest of a BAM file, from the first read that may overlap an interval."""
         offset = index.first_offset(contig, start, end)
         return iter([]) if offset is None else self._chunks_at(offset)

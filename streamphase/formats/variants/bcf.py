@@ -1,9 +1,10 @@
-"""The limits on BCF, checked before htslib reads it: that would allocate whatever a length says."""
+"""The header of BCF, and its limits. htslib would allocate whatever a length says."""
 
 import struct
 
 from streamphase.errors import InputError
 from streamphase.formats.bytes.content import MAX_HEADER_BYTES, MAX_RECORD_BYTES, Content
+from streamphase.formats.variants.header import VcfHeader, checked
 
 MAGIC = b"BCF\x02"
 _START = struct.Struct("<5xI")  # the version, and the length of the header
@@ -11,19 +12,23 @@ _LENGTHS = struct.Struct("<II")  # of a record's shared part, and of its samples
 _FIXED_FIELDS = 24  # bytes of the shared part
 
 
-def check_header(content: Content) -> None:
-    """Pass over the header."""
+def take_header(content: Content) -> VcfHeader:
+    lines = header_text(content).rstrip(b"\0").decode(errors="surrogateescape").splitlines(True)
+    return checked(content.name, VcfHeader(lines or [""], len(lines)))
+
+
+def header_text(content: Content) -> bytes:
     (size,) = _START.unpack(content.take(_START.size).ljust(_START.size, b"\0"))
     if size > MAX_HEADER_BYTES:
         raise InputError(
             f"{content.name}: the header is over the limit of {MAX_HEADER_BYTES >> 20} MB"
         )
-    content.take(size)
+    return content.take(size)
 
 
 def check(content: Content) -> None:
     """Pass over the whole file. That checks its end block too, which htslib does not insist on."""
-    check_header(content)
+    header_text(content)
     rest, skip = b"", 0
     for chunk in content.chunks():
         if chunk is None:

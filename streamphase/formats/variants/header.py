@@ -103,7 +103,7 @@ def take_header(content: Content) -> VcfHeader:
         elif line.strip():
             break
         if line.startswith("#CHROM"):
-            return _checked(content.name, VcfHeader(lines, count))
+            return checked(content.name, VcfHeader(lines, count))
     if line.count("\t") >= 10 and not lines:
         raise _swapped(content)
     raise InputError(f"{content.name} is not a whole VCF: no #CHROM line comes before the records")
@@ -135,7 +135,7 @@ def _swapped(content: Content) -> UsageError:
     return UsageError(f"{content.name} holds reads, not calls; the calls come first")
 
 
-def _checked(name: str, header: VcfHeader) -> VcfHeader:
+def checked(name: str, header: VcfHeader) -> VcfHeader:
     place = f"{name}, line {header.line_count:,}"
     if not header.lines[-1].startswith("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"):
         raise InputError(f"{place}: the columns of VCF are not all there, separated by tabs")

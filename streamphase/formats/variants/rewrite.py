@@ -6,7 +6,7 @@ import numpy as np
 
 from streamphase.core.types import MAX_PLOIDY, NO_ALLELE, Array, Row
 from streamphase.formats.variants import fields
-from streamphase.formats.variants.fields import BAR, COLON, DOT, FORMAT, SAMPLES, SLASH
+from streamphase.formats.variants.fields import BAR, COLON, DOT, FORMAT, POS, SAMPLES, SLASH
 from streamphase.formats.variants.results import NO_PHASE_SET
 from streamphase.runtime.bytewise import (
     NEWLINE,
@@ -25,6 +25,7 @@ from streamphase.runtime.jit import lean_kernel, lean_step
 KEYS = ("GT", "PS", "PQ", "JQ", "OCA", "SCL", "OGT", "HP", "PGT", "PID", "PSL", "PSO", "PSQ")
 GT, PS, PQ, JQ, OCA, SCL, OGT = range(7)
 ABSENT = -1
+COIN_TOSS = 3  # a PQ
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "little") for key in KEYS])
 
 # The most that a result adds to a column: two genotypes, PS, PQ, JQ, SCL and their separators.
@@ -36,6 +37,7 @@ CURSOR = np.dtype([("read", "i8"), ("written", "i8"), ("record", "i8"), ("row", 
 class Job(NamedTuple):
     samples: Array  # int64, ascending: the phased samples among the header's
     scrub: bool  # clear PS, PQ and JQ from all their calls: the old values are of another type
+    phase_all: bool  # a heterozygote without a result becomes a phase set of its own
     until: int  # the record to stop before
     rows: Array  # with `alleles`, as in Results
     alleles: Array
@@ -84,7 +86,8 @@ def _rewrite_line(
     columns, keys = scratch.columns, scratch.keys
     at = copy_bytes(text, cursor["read"], columns[SAMPLES] - 1, output, cursor["written"])
     key_count = _find_keys(text, columns[FORMAT], columns[SAMPLES] - 1, keys)
-    at = _add_keys(job, cursor, keys, key_count, output, at)
+    needed = (1 << PS | 1 << PQ) * (job.phase_all and _has_heterozygote(text, end, job, scratch))
+    at = _add_keys(job, cursor, needed, keys, key_count, output, at)
     copied, start, passed = columns[SAMPLES] - 1, columns[SAMPLES], 0
     for sample in range(len(job.samples) if keys[GT] != ABSENT else 0):
         start = fields.skip_fields(text, TAB, job.samples[sample] - passed, start, end)
@@ -99,6 +102,23 @@ def _rewrite_line(
         at = copy_bytes(text, copied, start, output, at)
         at, copied = _rewrite_column(text, start, stop, job, row, scratch, output, at), stop
     return copied, at
+
+
+@lean_step
+def _has_heterozygote(text: Array, end: int, job: Job, scratch: Scratch) -> bool:
+    start, passed, found = scratch.columns[SAMPLES], 0, False
+    for sample in range(len(job.samples) if scratch.keys[GT] != ABSENT else 0):
+        start = fields.skip_fields(text, TAB, job.samples[sample] - passed, start, end)
+        passed, stop = job.samples[sample], find_byte(text, TAB, start, end)
+        value = fields.skip_fields(text, COLON, scratch.keys[GT], start, stop)
+        ploidy = fields.parse_genotype(text, value, stop, scratch.genotype)
+        found |= _is_heterozygous(scratch.genotype, ploidy)
+    return found
+
+
+@lean_step
+def _is_heterozygous(alleles: Array, ploidy: int) -> bool:
+    return ploidy > 1 and alleles[0] != alleles[min(ploidy, len(alleles)) - 1]
 
 
 @lean_step
@@ -126,9 +146,11 @@ def _keys_of(result: Row) -> int:
 
 
 @lean_step
-def _add_keys(job: Job, cursor: Row, keys: Array, count: int, output: Array, at: int) -> int:
+def _add_keys(
+    job: Job, cursor: Row, needed: int, keys: Array, count: int, output: Array, at: int
+) -> int:
     """Append to FORMAT the keys that this record's results need and that it lacks."""
-    row, needed = cursor["row"], 0
+    row = cursor["row"]
     while row < len(job.rows) and job.rows[row]["record"] == cursor["record"]:
         row, needed = row + 1, needed | _keys_of(job.rows[row])
     for key in range(PS, OGT + 1):
@@ -149,13 +171,16 @@ def _rewrite_column(
     keys, called = scratch.keys, scratch.genotype
     value = fields.skip_fields(text, COLON, keys[GT], start, end)
     ploidy = fields.parse_genotype(text, value, end, called)
-    heterozygous = ploidy > 1 and called[0] != called[min(ploidy, len(called)) - 1]
+    heterozygous = _is_heterozygous(called, ploidy)
     # A half-missing call, such as `1|.`, states a phase as a heterozygote does.
     is_cleared = heterozygous or (ploidy == fields.MISSING and _names_an_allele(text, value, end))
-    if not is_cleared and not job.scrub:
+    is_barred = job.phase_all and ploidy > 1
+    if not (is_cleared or is_barred or job.scrub):
         return copy_bytes(text, start, end, output, at)
     needed, last, key = 0 if row == ABSENT else _keys_of(job.rows[row]), 0, 0
     phased = needed >> PS & 1
+    is_alone = is_barred and heterozygous and not phased
+    needed |= is_alone * (1 << PS | 1 << PQ)
     for known in range(PS, OGT + 1):
         last = max(last, keys[known] * (needed >> known & 1))
     while start <= end or key <= last:
@@ -164,18 +189,25 @@ def _rewrite_column(
             output[at] = COLON
             at += 1
         if key == keys[GT] and row != ABSENT:
-            at = _write_genotype(job.alleles[row], ploidy, BAR if phased else SLASH, output, at)
+            separator = BAR if phased or is_barred else SLASH
+            at = _write_genotype(job.alleles[row], ploidy, separator, output, at)
+        elif key == keys[GT] and is_barred:
+            at = _copy_genotype(text, start, stop, BAR, output, at)
         elif key == keys[GT] and is_cleared and find_nearby(text, BAR, start, stop) < stop:
             if 0 < ploidy <= len(called):
                 at = _write_genotype(called, ploidy, SLASH, output, at)
             else:
-                at = _copy_unphased(text, start, stop, output, at)
+                at = _copy_genotype(text, start, stop, SLASH, output, at)
         elif key == keys[OGT] and needed >> OGT & 1:
             at = _write_genotype(called, ploidy, SLASH, output, at)
         elif key == keys[SCL] and needed >> SCL & 1:
             at = write_number(job.rows[row]["subclone"], output, at)
         elif key == keys[OCA] and needed >> OCA & 1:
             at = write_number(signed(job.rows[row]["other_allele"]), output, at)
+        elif is_alone and key == keys[PS]:
+            at = copy_bytes(text, scratch.columns[POS], scratch.columns[POS + 1] - 1, output, at)
+        elif is_alone and key == keys[PQ]:
+            at = write_number(COIN_TOSS, output, at)
         elif phased and key == keys[PS]:
             at = write_number(job.rows[row]["phase_set"], output, at)
         elif phased and key == keys[PQ]:
@@ -199,10 +231,12 @@ def _names_an_allele(text: Array, start: int, end: int) -> bool:
 
 
 @lean_step
-def _copy_unphased(text: Array, start: int, end: int, output: Array, at: int) -> int:
+def _copy_genotype(
+    text: Array, start: int, end: int, separator: int, output: Array, at: int
+) -> int:
     """A GT with its alleles in their old order, and no mark before the first."""
     for place in range(start + (text[start] in (SLASH, BAR)), end):
-        output[at] = SLASH if text[place] == BAR else text[place]
+        output[at] = separator if text[place] in (SLASH, BAR) else text[place]
         at += 1
     return at
 

@@ -185,7 +185,7 @@ class CallSource:
                     yield str(record).encode() if self._is_bcf else f"{record}\n".encode("latin-1")
 
     def _bcf_header(self) -> VcfHeader:
-        bcf.check_header(self._content())
+        bcf.header_text(self._content())
         with self._htslib_errors(), contextlib.closing(self._open_bcf()) as file:
             text = file.raw_header.encode(errors="surrogateescape")
         original = self._source

@@ -27,7 +27,9 @@ class OrderedWriter:
         command: str,
         original_genotypes: bool = False,
         relationships: Relationships | None = None,
+        phase_all: bool = False,
     ) -> None:
+        self._phase_all = phase_all
         self._file, self._sink, self._spool = file, sink, spool
         self._contigs = deque(file.contigs)
         self._waiting: defaultdict[str, deque[int]] = defaultdict(deque)
@@ -85,7 +87,7 @@ class OrderedWriter:
         if (np.diff(self._file.numbers) < 0).any():
             order = np.lexsort((rows["sample"], rows["record"]))
             rows, alleles = rows[order], alleles[order]
-        job = rewrite.Job(self._samples, self._scrub, results.until, rows, alleles)
+        job = rewrite.Job(self._samples, self._scrub, self._phase_all, results.until, rows, alleles)
         cursor = self._cursors[0]
         cursor["row"] = 0
         while cursor["record"] < job.until:

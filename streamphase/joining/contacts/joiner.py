@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from streamphase.core.calls import ContigCalls
-from streamphase.core.parameters import FALSE_CALL, PRIOR_SITES
 from streamphase.core.phred import qualities
 from streamphase.core.types import Array, Outcome, ScoredPhase, SitePhase
 from streamphase.evidence.inputs import why_no_read_was_used
@@ -30,7 +29,7 @@ from streamphase.joining.contacts.pairing import (
 )
 from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.merger import links_as_they_lie, merge
-from streamphase.joining.units import FIRM_JQ, support_of, units_of
+from streamphase.joining.units import FIRM_JQ, false_chances_of, support_of, units_of
 from streamphase.runtime.spool import Spool
 
 # The share of contacts that are with the other homolog. It starts from the first value, is expected
@@ -39,7 +38,6 @@ from streamphase.runtime.spool import Spool
 NEAR_TRANS_SHARE, TRANS_GROWTH, TRANS_PRIOR_CONTACTS = 0.01, 1.5, 30.0
 LEAST_TRANS_SHARE = 0.002
 BANDS = np.array([END_LENGTH * step * 10**power for power in range(5) for step in (1, 3)])
-MINOR_SHARE_IF_FALSE = 0.03  # of the reads at a call that is no heterozygote
 _ROUNDS = 10
 
 
@@ -104,24 +102,13 @@ class Contacts(Joiner):
 def _sample(calls: ContigCalls, part: SitePhase, allele_counts: Array) -> Sample:
     is_lone = (part.phase.phase_sets < 0) & (units_of(part.phase) >= 0)
     chances = np.zeros(len(part.sites))
-    chances[is_lone] = _false_chances(allele_counts[part.sites[is_lone]])
+    chances[is_lone] = false_chances_of(allele_counts[part.sites[is_lone]])
     outcomes = part.phase.outcomes.copy()
     outcomes[(outcomes == Outcome.NO_READS) & allele_counts[part.sites].any(axis=1)] = (
         Outcome.UNLINKED
     )
     phase = part.phase._replace(outcomes=outcomes)
     return Sample(part.sites, calls.sites["position"][part.sites], phase, chances)
-
-
-def _false_chances(counts: Array) -> Array:
-    """That sites are homozygous, from the reads of each allele. The share that are is learnt."""
-    shares = np.log([[2 * MINOR_SHARE_IF_FALSE, 2 - 2 * MINOR_SHARE_IF_FALSE]])
-    odds = np.logaddexp((counts * shares).sum(axis=1), (counts[:, ::-1] * shares).sum(axis=1))
-    ratios, prior = np.exp(np.minimum(odds, 100)) / 2, FALSE_CALL
-    for _ in range(_ROUNDS):
-        chances = prior * ratios / (prior * ratios + 1 - prior)
-        prior = (chances.sum() + PRIOR_SITES * FALSE_CALL) / (len(chances) + PRIOR_SITES)
-    return chances
 
 
 def _links(contacts: Array, shares: Array, phase: ScoredPhase) -> Array:

@@ -13,9 +13,8 @@ from streamphase.core.calls import ContigCalls
 from streamphase.core.posterior import first_haplotype_odds
 from streamphase.core.types import NO_ALLELE, Array, ScoredPhase, SitePhase
 from streamphase.evidence.notes import Notes
-from streamphase.evidence.scoring import Seen
+from streamphase.evidence.scanner import Glimpse
 from streamphase.formats.reads.base_modifications import MODIFICATION_TAGS, Tags
-from streamphase.formats.reads.records import RecordBatch
 from streamphase.joining.joiner import Joiner, Proposal, Setting
 from streamphase.joining.merger import JOIN, links_as_they_lie
 from streamphase.joining.methylation.crossing import EFFECTS, STRENGTHS, cross
@@ -50,7 +49,7 @@ _ROUNDS = 20
 
 
 class Methylation(Joiner):
-    tags = MODIFICATION_TAGS
+    listens, tags = True, MODIFICATION_TAGS
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -58,8 +57,8 @@ class Methylation(Joiner):
         self._stores: dict[str, tuple[Store, Spool]] = {}  # of the contigs still to be joined
         setting.stack.callback(self._drop_stores)
 
-    def glean(self, batch: RecordBatch, alignments: Array, seen: Seen | None) -> Methylated:
-        return read_methylation(batch, alignments, seen)
+    def glean(self, glimpse: Glimpse) -> Methylated:
+        return read_methylation(glimpse.task.batch, glimpse.alignments, glimpse.seen)
 
     def keep(self, contig: str, gleaned: Methylated) -> None:
         self._tags += gleaned.tags

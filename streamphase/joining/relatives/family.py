@@ -5,7 +5,7 @@ the loci at which that member has a diploid heterozygous call that can be phased
 """
 
 import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class ReadPhase(NamedTuple):
 class Family(NamedTuple):
     positions: Array
     """int64 (loci,), from 0."""
+    centimorgans: Array
     kinds: Array
     """uint8 (loci,): INDEL if any member's call is one."""
     filtered: Array
@@ -63,7 +64,9 @@ def rows_of(calls: Array, sample: int) -> slice:
     return slice(bisect.bisect_left(samples, sample), bisect.bisect_right(samples, sample))
 
 
-def tabulate(table: CallTable, members: Mapping[str, int]) -> tuple[Array, Family]:
+def tabulate(
+    table: CallTable, members: Mapping[str, int], on_map: Callable[[Array], Array]
+) -> tuple[Array, Family]:
     """The `record_keys` of the loci, and the family without its reads.
 
     The table is a `Catalog`'s with blanks, and `members` gives each one's number in it.
@@ -80,7 +83,8 @@ def tabulate(table: CallTable, members: Mapping[str, int]) -> tuple[Array, Famil
     }
     for alleles in genotypes.values():
         alleles[filtered] = MISSING
-    return records, Family(variants["position"][firsts], kinds, filtered, genotypes, {})
+    positions = variants["position"][firsts]
+    return records, Family(positions, on_map(positions), kinds, filtered, genotypes, {})
 
 
 def _genotypes(calls: Array, alleles: Array, records: Array) -> Array:

@@ -20,7 +20,7 @@ from streamphase.options import Options
 MOST_DOUBT = 0.2
 NO_TOSS_UP = 6  # a PQ, and odds of about 3 to 1
 CLEAR_CROSSOVER = 10  # a crossover counts where the data have made it so many times as likely
-_MORGANS_PER_BASE = 1e-8  # at 1 cM/Mb
+_LEAST_MORGANS = 1e-8  # between two loci: about one base
 _NEARLY_HALF = 0.499  # a move of chance 1/2 could not be undone to find its posterior
 _NO_CORRELATION = 1e-6  # but for rounding
 
@@ -44,7 +44,7 @@ def infer_proband(kindred: Kindred, family: Family, sites: Array, options: Optio
     patterns, table = emission_table(kindred.people, layout, loci)
     errors = np.where(family.kinds == Kind.INDEL, FAMILY_INDEL_ERROR, FAMILY_SNV_ERROR)
     errors[kindred.masked] = 1
-    crossing = crossover_chances(family.positions[loci], options.recombination_rate)
+    crossing = crossover_chances(family.centimorgans[loci])
     moves = [move for move in _moves(kindred, layout, loci, crossing) if move.mask]
     steps = hmm.Steps(
         patterns=patterns,
@@ -98,10 +98,10 @@ def _telling_loci(kindred: Kindred) -> Array:
     return np.flatnonzero(is_telling)
 
 
-def crossover_chances(positions: Array, rate: float) -> Array:
-    """Haldane's map function, of the distance from the position before."""
-    bases = np.maximum(np.diff(positions, prepend=positions[:1]), 1)
-    return -_NEARLY_HALF * np.expm1(-2 * rate * _MORGANS_PER_BASE * bases)
+def crossover_chances(centimorgans: Array) -> Array:
+    """Haldane's map function, of the distance from the place before."""
+    morgans = np.maximum(np.diff(centimorgans, prepend=centimorgans[:1]) / 100, _LEAST_MORGANS)
+    return -_NEARLY_HALF * np.expm1(-2 * morgans)
 
 
 def _moves(kindred: Kindred, layout: Layout, loci: Array, crossing: Array) -> Iterator[_Move]:

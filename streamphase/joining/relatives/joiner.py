@@ -44,6 +44,7 @@ class Relatives(Joiner):
         inputs, options, relationships = self.inputs, self.options, self.inputs.relationships
         assert relationships
         self._relationships, self._pool = relationships, setting.pool
+        self._map = setting.genetic_map
         self._numbers = {name: number for number, name in enumerate(inputs.catalog.samples)}
         # Evidence under the user's thresholds may pass them together with the family's.
         self._lenient = replace(
@@ -124,6 +125,7 @@ class Relatives(Joiner):
 
     def _tasks(self, calls: ContigCalls, phases: Mapping[int, SitePhase]) -> Iterator[Task]:
         table, relationships = self._genotypes.load(calls.name).table, self._relationships
+        on_map = functools.partial(self._map.centimorgans, calls.name)
         is_strict = self._lenient != self.options
         evidence = by_sample(calls, self._lenient_phases) if is_strict else phases
         for names in relationships.families_on(calls.name):
@@ -133,7 +135,7 @@ class Relatives(Joiner):
             if not samples:
                 continue
             members = {name: self._members[name] for name in names if name in self._members}
-            records, family = tabulate(table, members)
+            records, family = tabulate(table, members, on_map)
             inheritance = inheritance_of(calls.name, family, relationships.pedigree)
             if inheritance == Inheritance.ONE_PARENT:
                 continue

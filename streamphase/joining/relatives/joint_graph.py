@@ -54,7 +54,7 @@ def phase_tract(
             part for part in matrices.get(name, ()) if start <= part[0][-1] and part[0][0] < end
         ]
         parts += [_renumbered(*part, loci, own, turned) for part in near]
-    parts.append(_shared_read(np.flatnonzero(is_known[nodes]), family.positions[loci], options))
+    parts.append(_shared_read(np.flatnonzero(is_known[nodes]), family.centimorgans[loci]))
     phase = solve_matrix(
         Matrix(_stacked(parts, family.kinds[loci]), family.filtered[loci]), options
     ).phase
@@ -85,9 +85,9 @@ def _renumbered(own_loci: Array, matrix: Block, loci: Array, own: Array, turned:
     return matrix._replace(sites=nodes, scores=scores)
 
 
-def _shared_read(nodes: Array, positions: Array, options: Options) -> Block:
+def _shared_read(nodes: Array, centimorgans: Array) -> Block:
     scores = np.tile(np.array([0, math.log(FAMILY_SNV_ERROR)], np.float32), (len(nodes), 1))
-    breaks = crossover_chances(positions[nodes], options.recombination_rate).astype(np.float32)
+    breaks = crossover_chances(centimorgans[nodes]).astype(np.float32)
     offsets = np.unique([0, len(nodes)])
     return Block(np.empty(0), np.empty(0), offsets, nodes.astype(np.int32), scores, breaks)
 

@@ -1,0 +1,1 @@
+"""`--panel`: other people's haplotypes as evidence."""
