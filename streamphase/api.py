@@ -32,13 +32,17 @@ def phase(
     hic: StrPath | Sequence[StrPath] = (),
     panel: StrPath | Sequence[StrPath] = (),
     genetic_map: StrPath | Sequence[StrPath] = (),
+    tumour: StrPath | Sequence[StrPath] = (),
+    somatic: tuple[StrPath, StrPath] | None = None,
+    imbalance: StrPath | None = None,
     **evidence: StrPath | Sequence[StrPath] | bool | None,
 ) -> Summary:
     """Phase the calls with the reads, and write them to `output`.
 
     The other files, and the fields of the options, are the flags of the same names. `scaffold`,
-    `hic`, `panel` and `genetic_map` are one file or a list. With further evidence, `reads` may be
-    an empty list. `also` has pairs of further calls and their output.
+    `hic`, `panel`, `genetic_map` and `tumour` are one file or a list. With further evidence,
+    `reads` may be an empty list. `somatic` is a pair of calls and their output, and `also` is a
+    list of such pairs.
 
     `-` stands for standard input or output. Raises `StreamphaseError` for bad input or options,
     and `OSError` if an output cannot be written; no output file is then made or changed.
@@ -55,7 +59,18 @@ def phase(
         raise UsageError(f"also must be a list of (calls, output) pairs, not {also!r}")
     if also:
         command = f"{command[:-1]}, also={[tuple(map(str, pair)) for pair in also]!r})"
-    named = {"ped": ped, "ibd": ibd, "scaffold": scaffold, "hic": hic, "panel": panel}
+    if somatic is not None:
+        if not _is_pair(somatic):
+            raise UsageError(f"somatic must be a (calls, output) pair, not {somatic!r}")
+        command = f"{command[:-1]}, somatic={tuple(map(str, somatic))!r})"
+    named = {
+        "ped": ped,
+        "ibd": ibd,
+        "scaffold": scaffold,
+        "hic": hic,
+        "panel": panel,
+        "tumour": tumour,
+    }
     files = Files(
         calls=calls,
         reads=paths,
@@ -64,6 +79,8 @@ def phase(
         reference=reference,
         evidence=given_evidence({"methylation": options.methylation, **named, **evidence}),
         genetic_maps=listed(genetic_map),
+        somatic=somatic,
+        imbalance=imbalance,
         output_bam=output_bam,
         summary=summary,
         stats=stats,

@@ -99,6 +99,18 @@ class EvidenceFigures:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SomaticFigures:
+    calls: int
+    phased: int
+    unphased: dict[str, int]
+    """The other calls, by reason."""
+
+    def to_text(self) -> str:
+        reasons = reasons_text(self.unphased)
+        return f"{self.phased:,} of {self.calls:,} phased" + f"; left: {reasons}" * bool(reasons)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary(SiteFigures):
     """The figures of all samples together, and of the run."""
 
@@ -129,6 +141,8 @@ class Summary(SiteFigures):
     """By the name of its flag, for each kind that was given; and `barcodes`, if any were seen."""
     misfits: list[str] = field(default_factory=list)
     """The warnings that a sample's reads are another person's, or have further haplotypes."""
+    somatic: SomaticFigures | None = None
+    """With `--somatic`. These calls are not among the other figures."""
 
     def evidence_lines(self) -> dict[str, str]:
         """What each kind of further evidence has done, by its name."""
@@ -161,6 +175,7 @@ class Summary(SiteFigures):
             "Optima": optima_text(self.optima),
             "Relatives": self.relatives and self.relatives.to_text(),
             **self.evidence_lines(),
+            "Somatic": self.somatic and self.somatic.to_text(),
             "Reads": f"{self.reads_used:,} of {self.reads:,} used"
             + "".join(f", as {name}" for name in sorted(set(self.technologies.values()))),
             "Not used": reasons_text(self.reads_dropped),
@@ -231,6 +246,7 @@ REASONS = {
     "too_many_alleles": "with too many alleles",
     "other_copy": "made by reads from another copy",
     "other_person": "with another person's reads",
+    "not_in_reads": "not shown by the tumour's reads",
     "qc_failed": "failed QC",
     "low_mapq": "under --mapq",
     "no_sequence": "without sequence",

@@ -156,6 +156,15 @@ class CopyRegion(NamedTuple):
     calls: int
 
 
+class Profile(NamedTuple):
+    """A tumour along one contig."""
+
+    contig: str
+    segments: Array  # (segments, 3): start, end, and the larger haplotype's share of the reads
+    bases: Array  # (2, bins of PROFILE_BIN): those of the normal's reads, and of the tumour's
+
+
+PROFILE_BIN = 20_000
 GAP = 2400  # bases after each contig: more than a window around a small variant takes up
 
 

@@ -15,6 +15,7 @@ class Flag(NamedTuple):
     takes: Literal["PHASED", "READS", "PANEL", "FILE"] | None = None
     """None is a switch, and all but a FILE may be repeated. PHASED and READS are opened and matched
     with the calls before the joiner gets them. The others are handed on as paths."""
+    aliases: Sequence[str] = ()
 
 
 class Extension(NamedTuple):
@@ -64,6 +65,19 @@ EXTENSIONS = [
         ],
         "Hi-C",
         "contacts",
+    ),
+    Extension(
+        "streamphase.joining.tumour.joiner:Tumour",
+        [
+            Flag(
+                "tumour",
+                "Reads of the sample's tumour. Its imbalance joins blocks.",
+                "READS",
+                ["tumor"],
+            )
+        ],
+        "Imbalance",
+        "reads of the tumour",
     ),
     Extension(
         "streamphase.joining.methylation.joiner:Methylation",

@@ -57,6 +57,19 @@ POPULATION_SIZE, COPYING_ERROR = 50_000, 0.003
 # Whatever the model says, a join is wrong with the first chance and a site with the second.
 PANEL_SWITCHES, PANEL_FLIPS = 5e-4, 1e-3
 
+# A tumour's shares. All were set by reasoning, and checked on simulated tumours and on real
+# libraries that were split in two. The rates start from these, and are learnt on each contig:
+BREAKPOINTS = 3e-7  # for each base; it weighs as much as one breakpoint
+BREAKPOINTS_IN_GAPS = 2.0  # times as many: gaps hold the centromeres and the duplications
+# The correlation of two reads in a bin, the reads that it weighs as much as, and its least.
+SHARE_SPREAD, SPREAD_PRIOR_READS, LEAST_SHARE_SPREAD = 0.01, 500, 0.002
+# After a breakpoint the shares are even with the first chance, and change places with the second.
+EVEN_SEGMENTS, MIRRORED_BREAKPOINTS = 0.4, 0.1
+ODD_BINS, STRAY_TUMOUR_READS = 0.02, 0.002  # those that follow no share, and no haplotype
+# A somatic call is on one of these shares of its haplotype's reads. With the first chance no read
+# has it, and with the second it is an artefact, which is on such a share of both haplotypes'.
+SOMATIC_SHARES, ABSENT_SOMATIC, SOMATIC_ARTEFACT = np.linspace(0.04, 0.99, 20), 0.05, 0.03
+
 # Assigning reads. The chance that a site says nothing of a read, whatever its PQ: the call is
 # false, or the molecule was changed before it was read. Set by reasoning.
 UNINFORMATIVE_SITE = 0.002

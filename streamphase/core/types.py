@@ -35,6 +35,7 @@ class Mark(IntEnum):
     UNEXPLAINED = 4  # it fits no allele well, so it holds something that was not called
     IN_CLUSTER = 8  # it was scored together with the other records of a repeat or a cluster
     MEASURED = 16  # the read spans the site's repeat, and the upper byte has its length there
+    TUMOUR = 32  # the read is of the tumour
 
 
 # That length is signed. It is 0 for the site's first allele, and this much for its second.

@@ -11,7 +11,7 @@ import numpy as np
 from streamphase.core.calls import ContigCalls
 from streamphase.core.contigs import FAR, Contig, Pack
 from streamphase.core.observations import Rows
-from streamphase.core.types import Array
+from streamphase.core.types import Array, Mark
 from streamphase.evidence.calibration import Calibrator, Task
 from streamphase.evidence.inputs import ReadFile, Scan
 from streamphase.evidence.packing import pack_batches
@@ -192,6 +192,8 @@ class Scanner:
             scored = Scored(calls.pack or calls.name, calls.frontier_of_sites(scored.frontier))
         if seen := self.observe(task, alignments):
             links = find_links(batch, seen.alignments, self._file.number)
+            if self._file.is_tumour:
+                seen.observations.marks[:] |= Mark.TUMOUR.value
             if self._file.has_contacts:
                 name_concatemers(batch.data, seen.alignments, links, self._file.number)
             scored = scored._replace(

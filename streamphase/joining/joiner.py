@@ -6,12 +6,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from streamphase.core.calls import ContigCalls
+from streamphase.core.contigs import Profile
 from streamphase.core.types import Array, ScoredPhase, SitePhase
 from streamphase.evidence.inputs import Inputs
 from streamphase.evidence.notes import Notes
 from streamphase.evidence.scanner import Glimpse, ReadCounts
 from streamphase.formats.genetic_map import GeneticMap
 from streamphase.formats.outputs import StrPath
+from streamphase.formats.variants.results import ContigResults
 from streamphase.options import Options
 from streamphase.phasing.tasks import Solved
 from streamphase.runtime.pool import Pool
@@ -24,6 +26,7 @@ class Setting(NamedTuple):
     options: Options
     paths: Mapping[str, Sequence[StrPath]]  # by flag; those of calls and reads are open in `inputs`
     genetic_map: GeneticMap
+    command: str  # for the header of an output
     pool: Pool
     stack: contextlib.ExitStack  # for what must be closed when the run ends
     notes: Notes  # for the summary
@@ -81,9 +84,16 @@ class Joiner(ABC):
     def observe(self, solved: Solved) -> None:
         """Called for every step along a contig, while its fragments are still at hand."""
 
+    def follow(self, results: ContigResults) -> None:
+        """Called with a contig's final phase, for outputs of its own."""
+
     def finish(self) -> None:
         """Called after the last contig, to check the rest of its input and to warn."""
 
     def figures(self) -> dict[str, Any]:
         """Fields of the `Summary` that are its own."""
         return {}
+
+    def profiles(self) -> Sequence[Profile]:
+        """For the report."""
+        return ()

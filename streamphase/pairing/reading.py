@@ -72,7 +72,7 @@ class Cohort:
     ) -> None:
         """Read the wanted samples of a file, or with none named all of them."""
         names = provenance.stated_samples(source.header)
-        chosen = [name for name in names if name in wanted or not wanted]
+        chosen = [name for name in names if name and (name in wanted or not wanted)]
         needed = {*chosen, *(one for name in chosen for one in parents.get(name, ()))}
         used = [number for number, name in enumerate(names) if name in needed]
         rows = {names[number]: row for row, number in enumerate(used)}

@@ -186,7 +186,7 @@ def _read_cohort(
                 if table and len(names) > 1:
                     parents = dict(read_pedigree(table, frozenset(names)).parents)
                 cohort.add(source, samples, parents)
-                seen |= dict.fromkeys(names)
+                seen |= dict.fromkeys(filter(None, names))
     if unknown := [name for name in samples if name not in seen]:
         raise UsageError(
             f"--sample {unknown[0]!r} is not among the calls' samples: {some_names(seen)}"

@@ -17,6 +17,7 @@ from streamphase.core.types import (
     NO_ALLELE,
     Array,
     Block,
+    Mark,
     Matrix,
     Outcome,
     Phasing,
@@ -26,7 +27,12 @@ from streamphase.errors import StreamphaseError
 from streamphase.options import SolveOptions, SolverOptions
 from streamphase.phasing.diploid import confidence, search
 from streamphase.phasing.diploid.search import CLEAR_BALANCE
-from streamphase.phasing.findings import count_strays, name_subclones, without_false_calls
+from streamphase.phasing.findings import (
+    count_strays,
+    name_subclones,
+    note_verdicts,
+    without_false_calls,
+)
 from streamphase.phasing.pileups import Pileups
 from streamphase.phasing.placing import add_to_sets, place
 from streamphase.phasing.screening import screen
@@ -107,9 +113,27 @@ def solve_aligned(matrix: Matrix, options: SolveOptions) -> Solution:
         is_left |= phase.outcomes == Outcome.LOW_PQ
     _place(block, pileups, is_left & ~is_foreign, filtered, phase, options)
     phase = _with_events(phase, events, options)
+    _judge_by_the_normal(block, marks, phase)
     name_subclones(phase, pileups, matrix.sites["start"])
     count_strays(matrix.block, phase)
     return solution._replace(phase=phase)
+
+
+def _judge_by_the_normal(block: Block, marks: Array, phase: ScoredPhase) -> None:
+    """A tumour's reads phase the calls, but only the normal's say whether they are true."""
+    is_normal = marks[block.offsets[:-1]] & Mark.TUMOUR.value == 0
+    if is_normal.all() or not is_normal.any():
+        return
+    marks, block = (
+        marks[np.repeat(is_normal, np.diff(block.offsets))],
+        select_fragments(block, is_normal),
+    )
+    sides = (phase.haplotypes[:, 0] - phase.haplotypes[:, 1]).astype(np.float64)
+    _, verdicts, _ = confidence.weigh_sites(
+        block, sides * (phase.phase_sets >= 0), Pileups.of(block, marks), True
+    )
+    judged = np.flatnonzero((phase.findings["false_prior"] > 0) & (sides != 0))
+    note_verdicts(phase, judged, verdicts[judged])
 
 
 def _solve_blocks(

@@ -28,10 +28,19 @@ class Extensions:
             logger.warning("--genetic-map has no effect without --panel, --ped or --ibd")
         contigs = {name: None for name, entry in inputs.entries.items() if entry.sites}
         distances = GeneticMap(job.files.genetic_maps, job.options.recombination_rate, contigs)
+        paths = job.files.joiners_paths
         for extension in EXTENSIONS:
             if any(flag.name in given for flag in extension.flags):
                 setting = Setting(
-                    inputs, job.options, given, distances, pool, stack, Notes(), counts.reads
+                    inputs,
+                    job.options,
+                    paths,
+                    distances,
+                    job.command,
+                    pool,
+                    stack,
+                    Notes(),
+                    counts.reads,
                 )
                 self.joiners += resolve_name(extension.joiner).open(setting)
                 if extension.title:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from streamphase.core.contigs import compare_lengths, match_contig, no_contig_matches, some_names
 from streamphase.core.extensions import all_flags
@@ -82,10 +83,13 @@ def open_inputs(
                 options.ignore_read_groups,
             )
             for name, streams in libraries.items()
+            if name != "tumour"
         }
-        headers = [stream.header for streams in libraries.values() for stream in streams]
+        headers = [stream.header for name in owners for stream in libraries[name]]
         if not options.ignore_read_groups:
             _check_renaming(headers, [*itertools.chain(*owners.values())], sources, relationships)
+        if tumours := libraries.get("tumour"):
+            owners["tumour"] = [{None: _owner_of(tumours, owners["reads"], wanted)}] * len(tumours)
         for file in (*sources, *itertools.chain(*phased.values())):
             _check_identity(file.name, file.header.samples[0], file.samples[0], relationships)
         phasable = {name for file in itertools.chain(*owners.values()) for name in file.values()}
@@ -118,7 +122,8 @@ def open_inputs(
             spool=spool,
             regions=source.regions,
             catalog=catalog,
-            files=files.pop("reads"),
+            files=files.pop("reads")
+            + [replace(one, is_tumour=True) for one in files.pop("tumour", ())],
             relationships=relationships,
             further_calls=phased,
             further_reads=files,
@@ -127,13 +132,36 @@ def open_inputs(
             _check_contigs(inputs, stream)
         _check_further_contigs(inputs)
         _check_reference(inputs)
-        threads.share_among(len(reads))
+        threads.share_among(len(inputs.files))
         yield inputs
 
 
 def _taking(kind: str, evidence: Evidence) -> Evidence:
     flags = all_flags()
     return {name: paths for name, paths in evidence.items() if flags[name].takes == kind}
+
+
+def _owner_of(
+    tumours: Sequence[ReadStream], normals: Sequence[Owners], wanted: Sequence[str]
+) -> str:
+    """The sample whose tumour it is. The reads' own name for it is usually another."""
+    names = set()
+    for stream in tumours:
+        if len(own := set(filter(None, stream.header.read_groups.values()))) > 1:
+            raise InputError(
+                f"{stream.name} has reads of {some_names(sorted(own))}, and --tumour takes those "
+                "of one tumour; pick them with `samtools view -R`"
+            )
+        names |= own
+    with_reads = {name for file in normals for name in file.values()}
+    candidates = [name for name in wanted if name in with_reads] or list(wanted)
+    if len(candidates) > 1 and len(named := names.intersection(candidates)) == 1:
+        return named.pop()
+    if len(candidates) > 1:
+        raise UsageError(
+            f"--tumour may be that of {some_names(candidates)}; choose one with --sample"
+        )
+    return candidates[0]
 
 
 def _check_renaming(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamphase.core.extensions import all_flags
+from streamphase.errors import UsageError
 from streamphase.formats.outputs import StrPath
 from streamphase.options import Options
 
@@ -40,11 +41,23 @@ class Files:
     reference: StrPath | None = None
     evidence: Evidence = field(default_factory=dict)
     genetic_maps: Sequence[StrPath] = ()
+    somatic: tuple[StrPath, StrPath] | None = None  # the calls and their output
+    imbalance: StrPath | None = None
     output_bam: StrPath | None = None
     summary: StrPath | None = None
     stats: StrPath | None = None
     report: StrPath | None = None
     other_copies: StrPath | None = None
+
+    def __post_init__(self) -> None:
+        for flag, given in (("--somatic", self.somatic), ("--imbalance", self.imbalance)):
+            if given and "tumour" not in self.evidence:
+                raise UsageError(f"{flag} needs the tumour's reads; name them with --tumour")
+
+    @property
+    def joiners_paths(self) -> Evidence:
+        """The evidence, and the other files that joiners read or write."""
+        return {**self.evidence, "somatic": self.somatic or (), "imbalance": listed(self.imbalance)}
 
     @property
     def further_calls(self) -> list[StrPath]:
@@ -57,7 +70,7 @@ class Files:
     @property
     def inputs(self) -> list[StrPath | None]:
         further = [path for paths in self.evidence.values() for path in paths]
-        further += self.genetic_maps
+        further += [*self.genetic_maps, *(self.somatic or ())[:1]]
         return [self.calls, *self.further_calls, *self.reads, self.reference, *further]
 
     @property
@@ -70,6 +83,8 @@ class Files:
             self.stats,
             self.report,
             self.other_copies,
+            self.imbalance,
+            *(self.somatic or ())[1:],
         ]
 
 

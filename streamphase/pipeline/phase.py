@@ -37,16 +37,18 @@ def run(job: Job) -> Summary:
     check_paths(files.outputs, files.inputs)
     for path, output_type in _vcf_outputs(job):
         choose_type(path, output_type, options.write_index)
+    for path in (files.somatic or ())[1:]:
+        choose_type(path, further_type(path, options.output_type), options.write_index)
     find_solver(options.solver)
     cpus = options.threads or usable_cpus()
     with all_or_none(), contextlib.ExitStack() as stack:
         enter = stack.enter_context
         pool, threads, side = enter(Pool(cpus)), enter(Threads(cpus)), SideOutputs(job, stack)
-        if files.reads and cpus > 1:
+        if side.reads and cpus > 1:
             pool.submit(scoring.load_kernels)
         given = files.calls, side.reads, files.reference, options, threads
         inputs = enter(
-            open_inputs(*given, files.further_calls, files.evidence, everyone=options.phase_all)
+            open_inputs(*given, files.further_calls, side.evidence, everyone=options.phase_all)
         )
         catalog = inputs.catalog
         check_ploidy(options.solver, max(catalog.ploidies, default=2))
@@ -70,8 +72,11 @@ def run(job: Job) -> Summary:
             for file, sink in zip(catalog.files, side.listen(inputs, sinks), strict=True)
         ]
 
-        solved = _solved(inputs, options, extensions.joiners, pool, counts)
-        _write(join_phase_sets(solved, extensions.joiners, options), inputs, writers, tally)
+        joiners = extensions.joiners
+        solved = _solved(inputs, options, joiners, pool, counts)
+        for results in _write(join_phase_sets(solved, joiners, options), inputs, writers, tally):
+            for joiner in joiners:
+                joiner.follow(results)
 
         pool.close()
         misfits = list(counts.misfits.warnings(catalog.samples))
@@ -80,7 +85,8 @@ def run(job: Job) -> Summary:
         summary = tally.summary(
             counts.reads, {**extensions.figures(), "misfits": misfits}, options.solver, started
         )
-        side.write(inputs, summary, tally.copy_regions)
+        profiles = [one for joiner in joiners for one in joiner.profiles()]
+        side.write(inputs, summary, tally.copy_regions, profiles)
     return summary
 
 
@@ -108,7 +114,8 @@ def _solved(
 
 def _write(
     steps: Iterable[Solved], inputs: Inputs, writers: list[OrderedWriter], tally: Tally
-) -> None:
+) -> Iterator[ContigResults]:
+    """Yields each contig when it is complete."""
     results: ContigResults | None = None
     for step in steps:
         closed = step.closed
@@ -122,6 +129,7 @@ def _write(
         if closed.outcomes is not None:
             results.complete(closed.outcomes)
             tally.add_contig(results)
+            yield results
             results = None
     for writer in writers:
         writer.finish()

@@ -10,7 +10,7 @@ import os
 import tempfile
 from collections.abc import Sequence
 
-from streamphase.core.contigs import CopyRegion
+from streamphase.core.contigs import CopyRegion, Profile
 from streamphase.evidence.inputs import Inputs
 from streamphase.formats.outputs import open_output
 from streamphase.formats.variants.sink import CopyingSink, Sink
@@ -23,17 +23,21 @@ logger = logging.getLogger(__name__)
 
 
 class SideOutputs:
-    """Phase with `reads`, write to the sinks that `listen` returns, and then call `write`."""
+    """Phase with `reads` and `evidence`, write to the sinks of `listen`, and then call `write`."""
 
     def __init__(self, job: Job, stack: contextlib.ExitStack) -> None:
         self._job, self._stack, files = job, stack, job.files
-        self.reads, self._second_pass = files.reads, None
+        self.reads, self.evidence, self._second_pass = files.reads, dict(files.evidence), None
         if files.output_bam:
             from streamphase.tagging.run import SecondPass
 
             has_reference, write_index = files.reference is not None, job.options.write_index
-            second_pass = SecondPass(files.output_bam, files.reads, has_reference, write_index)
-            self.reads, self._second_pass = second_pass.reads, stack.enter_context(second_pass)
+            reads = [*files.reads, *files.evidence.get("tumour", ())]
+            second_pass = SecondPass(files.output_bam, reads, has_reference, write_index)
+            self._second_pass = stack.enter_context(second_pass)
+            self.reads = second_pass.reads[: len(files.reads)]
+            if tumour := second_pass.reads[len(files.reads) :]:
+                self.evidence["tumour"] = tumour
         self._summary, self._stats, self._report, self._bed = (
             stack.enter_context(open_output(path)) if path else None
             for path in (files.summary, files.stats, files.report, files.other_copies)
@@ -48,13 +52,15 @@ class SideOutputs:
         self._copies = [enter(CopyingSink(sink, inputs.threads)) for sink in sinks]
         return self._copies
 
-    def write(self, inputs: Inputs, summary: Summary, regions: list[CopyRegion]) -> None:
+    def write(
+        self, inputs: Inputs, summary: Summary, regions: list[CopyRegion], profiles: list[Profile]
+    ) -> None:
         if self._bed:
             self._bed.writelines(bed_lines(regions))
         if self._summary:
             self._summary.write(summary.to_json().encode())
         if self._stats or self._report:
-            self._describe(inputs, summary, regions)
+            self._describe(inputs, summary, regions, profiles)
         for stream in filter(None, (self._summary, self._stats, self._report, self._bed)):
             stream.flush()  # a full disk must show before a stream gets its end marker
         if self._second_pass:
@@ -70,7 +76,9 @@ class SideOutputs:
             sources.append(source)
         return sources
 
-    def _describe(self, inputs: Inputs, summary: Summary, regions: list[CopyRegion]) -> None:
+    def _describe(
+        self, inputs: Inputs, summary: Summary, regions: list[CopyRegion], profiles: list[Profile]
+    ) -> None:
         from streamphase.evaluate import stats, tables
 
         fasta = inputs.reference
@@ -88,5 +96,5 @@ class SideOutputs:
                 self._stack.callback(os.environ.pop, "MPLCONFIGDIR")
             from streamphase.report.page import render_report
 
-            page = render_report(summary, gathered, self._job.command, regions)
+            page = render_report(summary, gathered, self._job.command, regions, profiles)
             self._report.write(page.encode())

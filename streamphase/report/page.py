@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
-from streamphase.core.contigs import CopyRegion
+from streamphase.core.contigs import CopyRegion, Profile
 from streamphase.core.types import MAX_QUALITY, Array
 from streamphase.evaluate.statistics import ContigPhasing, PhasingStatistics, n50
 from streamphase.report import plots
@@ -47,6 +47,7 @@ def render_report(
     samples: Sequence[PhasingStatistics],
     command: str = "",
     regions: Sequence[CopyRegion] = (),
+    profiles: Sequence[Profile] = (),
 ) -> str:
     """One HTML page that fetches nothing and runs no script."""
     contigs = [contig for sample in samples for contig in sample.contigs().values()]
@@ -59,6 +60,7 @@ def render_report(
         listed_samples=list(summary.samples.items())[:MOST_LISTED_SAMPLES],
         tracks=[_tracks(sample, regions) for sample in samples[:MOST_DRAWN_SAMPLES]],
         lengths_picture=plots.block_lengths(lengths) if len(lengths) else None,
+        tumour_picture=_tumour_picture(profiles),
         confident=CONFIDENT,
         pq=_confidence([contig.pq_counts for contig in contigs], "PQ", "sites"),
         jq=_confidence([contig.jq_counts for contig in contigs], "JQ", "joins"),
@@ -114,6 +116,16 @@ def _tracks(sample: PhasingStatistics, regions: Sequence[CopyRegion]) -> _Tracks
     own = [region for region in regions if region.sample == sample.sample]
     picture = plots.blocks_along_contigs(shown, own) if any(row.blocks for row in rows) else None
     return _Tracks(sample.sample, picture, rows, len(contigs) - len(shown))
+
+
+def _tumour_picture(profiles: Sequence[Profile]) -> str | None:
+    lengths = sorted((one.bases.shape[1] for one in profiles), reverse=True)[:MOST_CONTIGS]
+    shown = [
+        one
+        for one in profiles
+        if one.bases.shape[1] >= max(lengths[-1], LEAST_VISIBLE * lengths[0])
+    ]
+    return plots.tumour_along_contigs(shown[:MOST_CONTIGS]) if shown else None
 
 
 def _contig_row(name: str, contig: ContigPhasing) -> _ContigRow:

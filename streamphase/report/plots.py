@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,9 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from streamphase.core.contigs import CopyRegion
+from streamphase.core.contigs import PROFILE_BIN, CopyRegion, Profile
 from streamphase.core.types import MAX_QUALITY, Array
 from streamphase.evaluate.statistics import ContigPhasing, Intervals, n50
+from streamphase.runtime.ragged import offsets_of
 
 # Told apart under the common kinds of colour blindness.
 DARK, LIGHT, SHORT, ACCENT = "#1f5fa8", "#7db8e8", "#c9a45c", "#d9730d"
@@ -75,6 +77,38 @@ def blocks_along_contigs(
         axes.spines["left"].set_visible(False)
         axes.tick_params(left=False)
         _add_track_legend(axes, edges[1] - edges[0] if has_short_blocks else None, bool(regions))
+    return svg.getvalue()
+
+
+def tumour_along_contigs(profiles: Sequence[Profile]) -> str:
+    """The contigs end to end. Without a normal, the depth is the tumour's alone."""
+    sizes = np.array([one.bases.shape[1] for one in profiles])
+    starts, step = offsets_of(sizes) * PROFILE_BIN, -(-sizes.sum() // TRACK_CELLS)
+    with _axes((WIDE, 4.0)) as (shares, svg):
+        shares.set_subplotspec((grid := shares.figure.add_gridspec(2))[0])
+        depth, points = shares.figure.add_subplot(grid[1], sharex=shares), []
+        for start, one in zip(starts, profiles, strict=False):
+            firsts, lasts, larger = one.segments.T
+            for values, colour in ((1 - larger, LIGHT), (larger, DARK)):
+                shares.hlines(
+                    values, start + firsts, start + lasts, colour, linewidth=3, rasterized=True
+                )
+            cells = np.arange(0, one.bases.shape[1], step)
+            points.append(
+                [start + (cells + step / 2) * PROFILE_BIN, *np.add.reduceat(one.bases, cells, 1)]
+            )
+        places, normal, tumour = np.hstack(points)
+        normal = normal if normal.any() else tumour > 0
+        ratios = tumour[normal > 0] / normal[normal > 0]
+        ratios /= np.median(ratios) or 1
+        depth.plot(places[normal > 0], ratios, ".", color=INK, markersize=3, rasterized=True)
+        shares.set(ylim=(-0.03, 1.03), ylabel="share of the reads", xlim=(0, starts[-1]))
+        depth.set(ylim=(0, min(max(2, 1.05 * ratios.max()), 5)), ylabel="relative depth")
+        depth.set_xticks((starts[:-1] + starts[1:]) / 2, [_label(one.contig) for one in profiles])
+        depth.tick_params("x", bottom=False, labelrotation=90 * (len(profiles) > 8))
+        shares.tick_params(bottom=False, labelbottom=False)
+        for axes, start in itertools.product((shares, depth), starts[1:-1]):
+            axes.axvline(start, color=EMPTY, zorder=0)
     return svg.getvalue()
 
 

@@ -8,17 +8,12 @@ import numpy as np
 
 from streamphase.core.calls import POSITION_BITS, ContigCalls, place_keys
 from streamphase.core.contigs import FAR
-from streamphase.core.strangers import TALLY_SIZE, is_stranger
-from streamphase.core.types import Array, Kind, Zygosity
-from streamphase.runtime.jit import lean_kernel
+from streamphase.core.observations import SURE_LEAD
+from streamphase.core.strangers import judge_counts, new_tallies
+from streamphase.core.types import Array, Kind
 from streamphase.tagging.votes import Evidence
 
 FIRST_SITES, FIRST_BASES = 60, 100_000  # the first reads wait for whichever ends sooner
-SURE_LEAD = 2.2  # nats, by which a read shows an allele
-# At this depth or more, the rarer allele has at most the first share if the reads are homozygous,
-# and at least the second if they are not.
-LEAST_DEPTH, HOMOZYGOUS_SHARE, HETEROZYGOUS_SHARE = 7, 0.07, 0.25
-LONGEST_RUN = 6  # homozygous sites that count in a row: a tumour may have lost a haplotype
 
 
 class Identity:
@@ -28,7 +23,7 @@ class Identity:
         self._samples = np.arange(sites["sample"].max(initial=0) + 1)
         self._firsts = self._done = self._places(self._samples, 0)
         self._owners, self._counts = sites["sample"], np.zeros((len(sites), 2), np.int32)
-        self._tallies = np.zeros((len(self._samples), TALLY_SIZE + 1))  # and the run's length
+        self._tallies = new_tallies(len(self._samples))
         self._verdicts = np.zeros(len(sites), np.bool_)  # by the sites up to each
         early = np.arange(len(sites)) - self._firsts[self._owners] < FIRST_SITES
         positions = sites["position"][early]
@@ -45,7 +40,7 @@ class Identity:
     def are_strangers(self, sites: Array, starts: Array, frontier: int) -> Array:
         """By observation, given its read's start. The frontier must be past `waits_until`."""
         ends = self._places(self._samples, frontier)
-        _judge(self._counts, self._done, ends, self._tallies, self._verdicts)
+        judge_counts(self._counts, self._done, ends, self._tallies, self._verdicts)
         self._done, samples = ends, self._owners[sites]
         ends = self._places(samples, np.maximum(starts, self.waits_until + 1))
         verdicts = self._verdicts[ends - 1] & (ends > self._firsts[samples])
@@ -55,20 +50,3 @@ class Identity:
     def _places(self, samples: Array, positions: Array | int) -> Array:
         positions = np.minimum(positions, (1 << POSITION_BITS) - 1)
         return np.searchsorted(self._keys, place_keys(samples, positions))
-
-
-@lean_kernel
-def _judge(counts: Array, starts: Array, ends: Array, tallies: Array, verdicts: Array) -> None:
-    for sample in range(len(tallies)):
-        tally = tallies[sample]
-        for site in range(starts[sample], ends[sample]):
-            first, second = counts[site, 0], counts[site, 1]
-            depth, rarer = first + second, min(first, second)
-            if depth >= LEAST_DEPTH and rarer >= HETEROZYGOUS_SHARE * depth:
-                tally[Zygosity.HETEROZYGOUS.value] += 1
-                tally[TALLY_SIZE] = 0
-            elif depth >= LEAST_DEPTH and rarer <= HOMOZYGOUS_SHARE * depth:
-                tally[TALLY_SIZE] += 1
-                shown = Zygosity.FIRST_ALLELE.value + (second > first)
-                tally[shown] += tally[TALLY_SIZE] <= LONGEST_RUN
-            verdicts[site] = is_stranger(tally)

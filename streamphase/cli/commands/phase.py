@@ -21,6 +21,7 @@ def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
         repeats = flag.takes not in (None, "FILE")
         function = click.option(
             f"--{name.replace('_', '-')}",
+            *(f"--{alias}" for alias in flag.aliases),
             metavar=flag.takes,
             is_flag=not flag.takes,
             multiple=repeats,
@@ -46,6 +47,15 @@ def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
 @shared.scanning
 @shared.solving()
 @_further_evidence
+@click.option(
+    "--somatic",
+    nargs=2,
+    metavar="CALLS OUTPUT",
+    help="Give the tumour's somatic calls a haplotype in the same sets.",
+)
+@click.option(
+    "--imbalance", metavar="FILE", help="Write as BED the haplotypes' shares of the tumour."
+)
 @click.option("--no-reads", is_flag=True, help="Phase by relatives or further evidence alone.")
 @shared.repeated(
     "--genetic-map",

@@ -24,6 +24,7 @@ _CALLERS_KEYS = {
     "FRB": ("RB", "FRB", "MRL", "SUP", "SC"),  # STRdust
     "REPCN": ("REPCN", "REPCI", "SO", "ADSP", "ADFL", "ADIR"),  # ExpansionHunter and GangSTR
     "HQ": ("HQ",),  # the specification's haplotype qualities
+    "HAD": ("HAD", "HDP"),  # our own, at somatic calls
     "HDS": ("HDS",),  # Minimac
 }
 _CLEARED_KEYS = ("PSL", "PSO", "PSQ")

@@ -12,6 +12,7 @@ from streamphase.formats.variants.source import CallSource
 
 logger = logging.getLogger(__name__)
 
+NOBODY = ""  # the name of a column that is not used
 _OURS = "##streamphaseCommand="
 _EAGLE = "##eagleCommand="
 # LongPhase gives its command line without its name.
@@ -25,10 +26,11 @@ _FIELD = re.compile(r'(\w+)=(?:"((?:[^"\\]|\\.)*)"|([^,>]*))')
 
 
 def with_people(source: CallSource, parents: Mapping[str, Parents]) -> VcfHeader:
-    """The header, with the parents that the run knew, and the run's name for a lone sample."""
+    """The header, with the parents that the run knew, and its name for a renamed column."""
     header, samples = source.header, set(source.samples)
-    added = [f"{_SAMPLE}{source.samples[0]}", f"{_COLUMN}{header.samples[0]}"]
-    added = added if source.samples != header.samples else []
+    pairs = zip(source.samples, header.samples, strict=True)
+    renamed = [(name, column) for name, column in pairs if name not in (column, NOBODY)]
+    added = [line for name, column in renamed for line in (_SAMPLE + name, _COLUMN + column)]
     for child in source.samples:
         known = zip(("Father", "Mother"), parents.get(child, ()), strict=False)
         if roles := [f"{role}={_quoted(name)}" for role, name in known if name in samples]:
@@ -68,14 +70,17 @@ def stated_parents(header: VcfHeader) -> dict[str, Parents]:
 def stated_samples(header: VcfHeader) -> Sequence[str]:
     """As the run knew them, unless the column has been renamed since.
 
-    Callers of structural variants often name theirs `SAMPLE`.
+    Callers of structural variants often name theirs `SAMPLE`. Somatic calls go by the sample whose
+    tumour it is, and their other columns by NOBODY.
     """
     names, columns = (
         [line[len(key) :].rstrip("\r\n") for line in header.lines if line.startswith(key)]
         for key in (_SAMPLE, _COLUMN)
     )
-    is_current = len(names) == len(header.samples) == 1 and columns in ([], header.samples)
-    return names if is_current else header.samples
+    columns = columns or header.samples
+    if not (len(names) == len(columns) == 1 and columns[0] in header.samples):
+        return header.samples
+    return [names[0] if column == columns[0] else NOBODY for column in header.samples]
 
 
 def last_run(header: VcfHeader) -> str | None:
@@ -125,7 +130,7 @@ def states_joins(header: VcfHeader) -> bool:
 
 def may_span_files(run: str | None) -> bool:
     """Whether a run is known, and may have written several VCFs."""
-    return run is not None and (not run.startswith(_OURS) or "also" in run)
+    return run is not None and (not run.startswith(_OURS) or bool(re.search("also|somatic", run)))
 
 
 def outputs_of(run: str) -> int:

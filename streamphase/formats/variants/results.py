@@ -8,7 +8,15 @@ import numpy as np
 from streamphase.core.calls import PART_OF_A_DELETION, STRUCTURAL_LENGTH, ContigCalls, Shape
 from streamphase.core.contigs import FAR
 from streamphase.core.spellings import NO_LEADER
-from streamphase.core.types import MAX_PLOIDY, NO_ALLELE, Array, Kind, Outcome, ScoredPhase
+from streamphase.core.types import (
+    MAX_PLOIDY,
+    MAX_QUALITY,
+    NO_ALLELE,
+    Array,
+    Kind,
+    Outcome,
+    ScoredPhase,
+)
 from streamphase.formats.variants.catalog import Stretch
 
 NO_PHASE_SET = 0
@@ -81,6 +89,18 @@ class ContigResults:
         rows["other_allele"][sites[copies]] = self.calls.table.alleles["number"][others]
         called = self.calls.genotypes(sites, ploidy)
         rows["changed"][sites] = (np.sort(phase.haplotypes, axis=1) != called).any(axis=1)
+
+    def diploid_phase(self, sites: Array) -> ScoredPhase:
+        """As it is written, so a phase set is known by its PS."""
+        rows, alleles = self._rows[sites], self._alleles[sites]
+        phase = ScoredPhase.unphased(np.argsort(alleles[:, :2], axis=1).astype(np.int8))
+        phase.findings["subclone"] = rows["subclone"]
+        return phase._replace(
+            phase_sets=np.where(rows["phase_set"] == NO_PHASE_SET, -1, rows["phase_set"]),
+            pq=rows["pq"],
+            jq=np.where(rows["opens_set"], MAX_QUALITY, rows["jq"]),
+            outcomes=self.outcomes[sites],
+        )
 
     def complete(self, outcomes: Array) -> None:
         """Give the sites that were in no block their outcomes."""

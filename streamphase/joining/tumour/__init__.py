@@ -1,0 +1,1 @@
+"""`--tumour`: a second library with the same haplotypes, and shares of its own."""
