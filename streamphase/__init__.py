@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from streamphase.api import pairs, phase
+from streamphase.answers.results import Count, Haplotype
+from streamphase.api import count, haplotypes, pairs, phase
 from streamphase.errors import InputError, StreamphaseError, UsageError
 from streamphase.options import Options, SolverOptions
-from streamphase.pairing.results import GenePhase, Pair, Pairs
+from streamphase.pairing.results import GenePhase, Pair, Pairs, VariantPhase
 from streamphase.summary import Summary
 from streamphase.version import __version__
 
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Block",
+    "Count",
     "GenePhase",
+    "Haplotype",
     "InputError",
     "Options",
     "Pair",
@@ -24,7 +27,10 @@ __all__ = [
     "StreamphaseError",
     "Summary",
     "UsageError",
+    "VariantPhase",
     "__version__",
+    "count",
+    "haplotypes",
     "pairs",
     "phase",
 ]

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Sequence
 
+from streamphase.answers.results import Count, Haplotype
 from streamphase.core.extensions import all_flags
 from streamphase.errors import UsageError
 from streamphase.formats.bytes.htslib import restoring_log_levels
 from streamphase.formats.outputs import StrPath, check_paths, check_takes_bytes
 from streamphase.options import Options
-from streamphase.pairing.results import GenePhase, Pair, Pairs
+from streamphase.pairing.results import GenePhase, Pair, Pairs, VariantPhase
 from streamphase.pipeline.job import Files, Job, given_evidence, listed
 from streamphase.summary import Summary
 
@@ -103,7 +104,7 @@ def pairs(
 ) -> Pairs:
     """Tell for each two of the listed variants in a gene whether they are in cis or in trans.
 
-    The arguments are those of `streamphase pairs`, and the result has the rows of its two tables.
+    The arguments are those of `streamphase pairs`, and the result has the rows of its tables.
     Raises `StreamphaseError` for bad input.
     """
     from streamphase.pairing.run import Query
@@ -118,7 +119,62 @@ def pairs(
     return Pairs(
         pairs=[answer for answer in answers if isinstance(answer, Pair)],
         genes=[answer for answer in answers if isinstance(answer, GenePhase)],
+        variants=[answer for answer in answers if isinstance(answer, VariantPhase)],
     )
+
+
+def count(
+    phased: StrPath | Sequence[StrPath],
+    reads: StrPath | Sequence[StrPath],
+    *,
+    genes: StrPath | None = None,
+    window: int | None = None,
+    reference: StrPath | None = None,
+    methylation: bool = False,
+    options: Options | None = None,
+) -> list[Count]:
+    """Count the molecules of each haplotype, in each gene or in windows of so many bases.
+
+    `phased` is one VCF, or a list that shares its phase sets. Of the options, those that choose
+    reads and samples are used. Raises `StreamphaseError` for bad input.
+    """
+    from streamphase.pipeline.answers import Question, asking
+
+    question = Question(
+        phased=listed(phased),
+        reads=listed(reads),
+        reference=reference,
+        scanning=options or Options(),
+        genes=genes,
+        window=window,
+        methylation=methylation,
+    )
+    with restoring_log_levels(), asking(question, [], everyone=False) as answers:
+        return list(answers.counts())
+
+
+def haplotypes(
+    phased: StrPath | Sequence[StrPath],
+    reference: StrPath,
+    *,
+    genes: StrPath | None = None,
+    region: str | None = None,
+    reads: StrPath | Sequence[StrPath] = (),
+    options: Options | None = None,
+) -> list[Haplotype]:
+    """Spell out the haplotypes of each gene, or of one region. The rest is as for `count`."""
+    from streamphase.pipeline.answers import Question, asking
+
+    question = Question(
+        phased=listed(phased),
+        reads=listed(reads),
+        reference=reference,
+        scanning=options or Options(),
+        genes=genes,
+        region=region,
+    )
+    with restoring_log_levels(), asking(question, [], everyone=True) as answers:
+        return list(answers.haplotypes())
 
 
 def _is_pair(given: object) -> bool:

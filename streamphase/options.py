@@ -9,6 +9,7 @@ from typing import Literal, get_args
 from streamphase.errors import UsageError
 
 MAX_PLOIDY = 8
+LEAST_WINDOW = 10  # bases, for `count`
 MAX_QUALITY = 99  # of PQ and JQ
 # `solve` drops only coin tosses, so that its output compares with that of other fragment solvers.
 FRAGMENTS_MIN_PQ = 4
@@ -61,13 +62,19 @@ class ScanOptions:
     mapq: int = 20
     """Alignments of lower mapping quality are no evidence."""
     only_snvs: bool = False
+    no_indels: bool = False
+    """Leave small indels unphased, but not structural variants or repeats."""
     ignore_filters: bool = False
     """Treat calls whose FILTER is not PASS like the others."""
     ploidy: int | None = None
     """Check that every heterozygous call has this ploidy."""
     chromosomes: Sequence[str] = ()
+    excluded_chromosomes: Sequence[str] = ()
+    """Their calls are written unphased."""
     regions: Sequence[str] = ()
-    """CONTIG:START-END, 1-based and inclusive."""
+    """CONTIG:START-END, 1-based and inclusive; or the name of a BED file."""
+    use_ped_samples: bool = False
+    """Phase only the samples that the pedigree names."""
     ignore_linked_read: bool = False
     """Do not link reads by their barcodes."""
 
@@ -115,7 +122,9 @@ def _lack(name: str, value: object) -> str | None:
         return f"one of {', '.join(choices)}"
     if name in ("work_limit", "recombination_rate"):
         return None if isinstance(value, numbers.Real) and float(value) > 0 else "above 0"
-    if name in ("samples", "chromosomes", "regions") and isinstance(value, str):
+    if name in ("samples", "chromosomes", "excluded_chromosomes", "regions") and isinstance(
+        value, str
+    ):
         return "a list of strings"
     return None
 

@@ -10,6 +10,7 @@ from streamphase.core.extensions import summary_words
 from streamphase.version import __version__
 
 FORMAT_VERSION = 1
+FALSE_CALLS = ("other_copy", "not_heterozygous")  # reasons that are no failure of the phasing
 
 
 # By `core.types.Kind`: the key of each class of call, and what people call it.
@@ -39,6 +40,11 @@ class SiteFigures:
     changed_genotypes: int
     classes: dict[str, ClassFigures] = field(default_factory=dict)
     """By the keys of CLASSES."""
+
+    @property
+    def false_calls(self) -> int:
+        """Those of the heterozygous calls that the reads show to be none."""
+        return sum(self.unphased.get(why, 0) for why in FALSE_CALLS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,15 +164,20 @@ class Summary(SiteFigures):
         return as_json(self)
 
     def to_text(self) -> str:
-        share = f" ({self.phased / self.heterozygous:.1%})" if self.heterozygous else ""
+        true, false = self.heterozygous - self.false_calls, self.false_calls
+        share = f" ({self.phased / true:.1%})" if true else ""
+        left = {why: count for why, count in self.unphased.items() if why not in FALSE_CALLS}
         lines = {
-            "Phased": f"{self.phased:,} of {self.heterozygous:,} heterozygous calls{share}",
+            "Phased": f"{self.phased:,} of {true:,} heterozygous calls{share}",
             "By class": ", ".join(
-                f"{own.phased:,} of {own.heterozygous:,} {CLASSES[name]}"
+                f"{own.phased:,} {CLASSES[name]}"
                 for name, own in self.classes.items()
                 if own.heterozygous and own.heterozygous < self.heterozygous
             ),
-            "Not phased": reasons_text(self.unphased),
+            "Not phased": reasons_text(left),
+            "False calls": false
+            and f"{false:,} more: "
+            + reasons_text({why: self.unphased.get(why, 0) for why in FALSE_CALLS}),
             "Blocks": f"{self.blocks:,}, with an N50 of {self.n50:,} bases",
             "Copies": self.other_copy_regions
             and f"{self.other_copy_regions:,} regions have reads from another copy",
@@ -246,6 +257,7 @@ REASONS = {
     "too_many_alleles": "with too many alleles",
     "other_copy": "made by reads from another copy",
     "other_person": "with another person's reads",
+    "excluded": "on an excluded contig",
     "not_in_reads": "not shown by the tumour's reads",
     "qc_failed": "failed QC",
     "low_mapq": "under --mapq",

@@ -13,10 +13,12 @@ from typing import NoReturn
 
 import click
 
-from streamphase.cli import commands
+from streamphase.cli import commands, longphase
+from streamphase.cli.help import COMMAND_SECTIONS
 from streamphase.cli.messages import show_messages
 from streamphase.cli.whatshap import refuse_command
 from streamphase.errors import StreamphaseError, UsageError
+from streamphase.formats.outputs import all_or_none
 from streamphase.runtime.allocator import reuse_freed_memory
 from streamphase.version import __version__
 
@@ -33,10 +35,18 @@ class Commands(click.Group):
         names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
         return sorted(names, key=lambda name: (name != DEFAULT_COMMAND, name))
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in COMMAND_SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [
+                        (name.ljust(13), _command(name).get_short_help_str(80))
+                        for name in names.split()
+                    ]
+                )
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        return import_module(f"{commands.__name__}.{cmd_name}").command
+        return _command(cmd_name) if cmd_name in self.list_commands(ctx) else None
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         known = [*self.list_commands(ctx), *ctx.help_option_names, "--version"]
@@ -46,7 +56,18 @@ class Commands(click.Group):
             refuse_command(args[0])
             _refuse_near_miss(args[0], self.list_commands(ctx))
             args = [DEFAULT_COMMAND, *args]
+        if args[:1] in (["phase"], ["haplotag"]) and longphase.is_theirs(
+            _command(args[0]), args[1:]
+        ):
+            args, copies = longphase.translate(args[0], args[1:])
+            if copies:  # they get their names only if the run ends well
+                ctx.with_resource(all_or_none())
+                longphase.write_copies(copies)
         return super().parse_args(ctx, args)
+
+
+def _command(name: str) -> click.Command:
+    return import_module(f"{commands.__name__}.{name}").command
 
 
 def _refuse_near_miss(word: str, names: list[str]) -> None:

@@ -93,7 +93,12 @@ seed = click.option(
 summary = click.option("--summary", metavar="FILE", help="Write the run's figures as JSON.")
 
 
-def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
+def min_pq(default: int) -> Decorator:
+    help = "Leave a site unphased if its PQ (Phred chance of a flip) is lower."
+    return quality("--min-pq", default, help)
+
+
+def solving(least_pq: int = SolveOptions.min_pq) -> Decorator:
     """One for each field of SolveOptions, under the field's name."""
     return combined(
         click.option(
@@ -108,9 +113,7 @@ def solving(min_pq: int = SolveOptions.min_pq) -> Decorator:
             is_flag=True,
             help="Finish another solver's answer with the default solver's moves.",
         ),
-        quality(
-            "--min-pq", min_pq, "Leave a site unphased if its PQ (Phred chance of a flip) is lower."
-        ),
+        min_pq(least_pq),
         quality(
             "--min-jq",
             SolveOptions.min_jq,
@@ -164,27 +167,36 @@ preset = click.option(
     help="The technology that the error model starts from.",
 )
 
-# One for each field of ScanOptions, under the field's name.
+genes = click.option(
+    "--genes", metavar="FILE", help="The genes or other regions: BED, GFF3 or GTF."
+)
+mapq = quality(
+    "--mapq", ScanOptions.mapq, "Ignore alignments of lower mapping quality.", "--mapping-quality"
+)
+assigning = combined(threads, samples, ignore_read_groups, preset, mapq)
+excluded = repeated(
+    "--exclude-chromosome", "NAME", "Write this contig's calls unphased.", "excluded_chromosomes"
+)
+
+# The fields of ScanOptions, under their names.
 scanning = combined(
     threads,
     samples,
     ignore_read_groups,
     ignore_linked_read,
     repeated("--chromosome", "NAME", "Read and write only this contig.", "chromosomes"),
+    excluded,
     repeated(
         "--region",
-        "CONTIG:START-END",
-        "Read and write only the records whose POS lies here.",
+        "REGION",
+        "Read and write only the records whose POS lies here: CONTIG:START-END, or a BED file.",
+        "--regions",
         "regions",
     ),
     preset,
-    quality(
-        "--mapq",
-        ScanOptions.mapq,
-        "Ignore alignments of lower mapping quality.",
-        "--mapping-quality",
-    ),
+    mapq,
     click.option("--only-snvs", is_flag=True, help="Leave all calls but SNVs unphased."),
+    click.option("--no-indels", is_flag=True, help="Leave small indels unphased."),
     ignore_filters,
     click.option(
         "--ploidy",

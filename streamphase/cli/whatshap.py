@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import click
 
+from streamphase.cli.help import Sectioned
 from streamphase.cli.messages import logger
 
 Parameters = dict[str, Any]  # of our own command, which an action may change
@@ -84,15 +85,37 @@ _DISTANCE = Flag(
     int,
     _unless(_SPLIT_REACH, _note(f"split parts are linked up to {_SPLIT_REACH:,} bases apart")),
 )
+_OF_PHASING = [
+    Flag("--indels", None, _already),
+    Flag("--use-supplementary", None, _already),
+    Flag("--tag", str, _unless("PS", _refuse("the phase is written as GT and PS; leave it out"))),
+]
+_NO_MAV = Flag("--no-mav", None, _note("calls with several ALTs are phased like any others"))
+_BY_PQ = _note("a call is phased if its PQ reaches --min-pq")
 FLAGS = {
+    "polyphase": [
+        _DISTANCE,
+        _NO_MAV,
+        *_OF_PHASING,
+        Flag("-p", click.IntRange(min=1), _ploidy),
+        Flag("--min-overlap", int, _SEARCH),
+        Flag("--block-cut-sensitivity -B", int, _note("blocks are cut where JQ is under --min-jq")),
+        Flag("--use-prephasing", None, _note("a polyploid is phased by its reads alone")),
+        Flag(
+            "--include-haploid-sets",
+            None,
+            _note("a set holds for all haplotypes, so there is no HS"),
+        ),
+    ],
+    "haplotagphase": [
+        _NO_MAV,
+        Flag("--gap-threshold -g", int, _BY_PQ),
+        Flag("--cut-poly -c", int, _BY_PQ),
+    ],
     "phase": [
         _NO_REFERENCE,
         _DISTANCE,
-        Flag("--indels", None, _already),
-        Flag("--use-supplementary", None, _already),
-        Flag(
-            "--tag", str, _unless("PS", _refuse("the phase is written as GT and PS; leave it out"))
-        ),
+        *_OF_PHASING,
         Flag("--algorithm", str, _SEARCH),
         Flag("--row-limit -L", int, _SEARCH),
         Flag("--internal-downsampling", int, _SEARCH),
@@ -104,16 +127,9 @@ FLAGS = {
         Flag("--negative-threshold", int, _MERGING),
         Flag("--default-gq", int, _LIKELIHOODS),
         Flag("--gl-regularizer", float, _LIKELIHOODS),
-        Flag(
-            "--output-read-list", str, _refuse("use `haplotag --output-haplotag-list` afterwards")
-        ),
-        Flag("--exclude-chromosome", str, _refuse("name the contigs to phase with --chromosome")),
         Flag("--full-genotyping", None, _refuse("run a variant caller first")),
         Flag("--include-homozygous", None, _refuse("only a variant caller makes heterozygotes")),
-        Flag("--changed-genotype-list", str, _refuse("changed calls keep their old GT in OGT")),
-        Flag("--recombination-list", str, _refuse("--summary counts the crossovers")),
         Flag("--no-genetic-haplotyping", None, _refuse("without --ped, only reads join blocks")),
-        Flag("--use-ped-samples", None, _refuse("name the samples to phase with --sample")),
     ],
     "haplotag": [
         _NO_REFERENCE,
@@ -142,11 +158,7 @@ FLAGS = {
     ],
 }
 COMMANDS = {
-    "polyphase": "`streamphase phase` takes any ploidy",
     "polyphasegenetic": "`streamphase phase` phases polyploids by their reads alone",
-    "haplotagphase": "`streamphase phase` phases indels and large variants along with the SNVs",
-    "split": "split tagged reads with `samtools view -d HP:1`",
-    "unphase": "use `bcftools +setGT -- -t a -n u`; `streamphase phase` clears old phase itself",
     "genotype": "use a variant caller",
     "find_snv_candidates": "use a variant caller",
     "hapcut2vcf": "`streamphase solve --calls` writes a VCF from fragments",
@@ -158,9 +170,11 @@ def refuse_command(word: str) -> None:
     """It would be taken for the name of the calls."""
     if word in COMMANDS and not os.path.lexists(word):
         raise click.UsageError(f"WhatsHap's `{word}` is not offered: {COMMANDS[word]}.")
+    if word == "modcall" and not os.path.lexists(word):
+        raise click.UsageError("LongPhase's `modcall` is not needed: use `phase --methylation`.")
 
 
-class DropIn(click.Command):
+class DropIn(Sectioned):
     """A command that also takes the flags of WhatsHap's command of the same name."""
 
     def __init__(self, name: str, **settings: Any) -> None:
@@ -173,7 +187,7 @@ class DropIn(click.Command):
         rest = super().parse_args(ctx, args)
         for flag, value in ctx.meta.pop(_GIVEN, ()):
             flag.action(flag.names.split()[0], value, ctx.params)
-        if self.name == "phase":
+        if self.name in ("phase", "polyphase"):
             _take_scaffolds(ctx.params)
         elif self.name == "stats":
             names = (name for given in ctx.params["chromosomes"] for name in given.split(","))
@@ -206,7 +220,8 @@ def _with_strategy(args: list[str]) -> list[str]:
 def _take_scaffolds(parameters: Parameters) -> None:
     """WhatsHap takes phased VCFs among the reads."""
     phased = tuple(name for name in parameters["reads"] if name.endswith(_CALLS_ENDINGS))
-    if phased and len(phased) < len(parameters["reads"]):
+    if phased:
         logger.info(f"{', '.join(phased)} among the reads is taken as --scaffold.")
         parameters["reads"] = tuple(name for name in parameters["reads"] if name not in phased)
         parameters["scaffold"] += phased
+        parameters["no_reads"] |= not parameters["reads"]

@@ -167,6 +167,17 @@ class ContigCalls:
         is_own = (firsts < len(self.sites)) & (sites["sample"] == samples)
         return int(sites["position"][is_own].min(initial=frontier))
 
+    def differ_at(self, keys: Array) -> Array:
+        """By `place_keys`: whether a site's REF, or what its last allele deletes, covers it."""
+        return self._covered[np.searchsorted(self.site_keys, keys, side="right")] > keys
+
+    @cached_property
+    def _covered(self) -> Array:
+        last = self.table.alleles[self.sites["alleles"] + self.sites["allele_count"] - 1]
+        deleted = (last["kept"] + last["replaced"]) * (last["shape"] <= Shape.DELETION)
+        ends = self.site_keys + np.maximum(self.sites["length"], deleted)
+        return np.maximum.accumulate(np.append(0, ends))
+
     @cached_property
     def has_kind(self) -> Array:
         """By `Kind`: whether any site is of it."""

@@ -17,6 +17,7 @@ from streamphase.runtime.ragged import offsets_of
 FAR = 1 << 40  # past the end of any contig
 _MITOCHONDRION = ("chrM", "MT", "chrMT", "M")
 _INTERVAL = re.compile(r"(.+):([\d,]+)(?:-([\d,]*))?")
+_WITH_COLONS = re.compile(r"(.+?):(?:([\d,]+):([\d,]+))?")  # as WhatsHap also takes it
 
 
 def match_contig(name: str, others: Container[str]) -> str | None:
@@ -94,7 +95,8 @@ class Regions:
     """Intervals by contig: 0-based, half-open, ascending and apart."""
 
     def __init__(self, intervals: Mapping[str, Iterable[tuple[int, int]]]) -> None:
-        self.intervals = {name: _merged(spans) for name, spans in intervals.items()}
+        self.intervals = {name: merged_spans(spans) for name, spans in intervals.items()}
+        self._edges: dict[str, Array] = {}
 
     @classmethod
     def parse(
@@ -121,14 +123,23 @@ class Regions:
 
     def overlap(self, contig: str, starts: Array, ends: Array) -> Array:
         """Whether each of some intervals touches a region."""
-        firsts, lasts = np.array([*self.on(contig), (2 * FAR, 2 * FAR)]).T
+        if contig not in self._edges:
+            self._edges[contig] = np.array([*self.on(contig), (2 * FAR, 2 * FAR)]).T.copy()
+        firsts, lasts = self._edges[contig]
         return firsts[np.searchsorted(lasts[:-1], starts, side="right")] < ends
+
+
+def names_a_region(text: str, contigs: Container[str]) -> bool:
+    return any(match_contig(name, contigs) for name in (text, text.rpartition(":")[0]))
 
 
 def _parse_region(text: str, contigs: Container[str]) -> tuple[str, int, int]:
     if text in contigs or ":" not in text:
         return text, 0, FAR
-    if found := _INTERVAL.fullmatch(text):
+    found = _INTERVAL.fullmatch(text)
+    if not (found and match_contig(found[1], contigs)) and (other := _WITH_COLONS.fullmatch(text)):
+        return _parse_region(f"{other[1]}:{other[2] or 1}-{other[3] or ''}", contigs)
+    if found:
         start, end = ((number or "").replace(",", "") for number in found.group(2, 3))
         first, last = int(start or 0), int(end or FAR)
         if 1 <= first <= last:
@@ -136,10 +147,10 @@ def _parse_region(text: str, contigs: Container[str]) -> tuple[str, int, int]:
     raise UsageError(f"--region {text!r} is not CONTIG:START-END, with 1 <= START <= END")
 
 
-def _merged(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+def merged_spans(spans: Iterable[tuple[int, int]], gap: int = 0) -> list[tuple[int, int]]:
     merged: list[tuple[int, int]] = []
     for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
+        if merged and start <= merged[-1][1] + gap:
             merged[-1] = merged[-1][0], max(end, merged[-1][1])
         else:
             merged.append((start, end))

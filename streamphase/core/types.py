@@ -167,6 +167,7 @@ class Outcome(IntEnum):
     TOO_MANY_ALLELES = 11  # its GT has more than MAX_PLOIDY
     OTHER_COPY = 12  # one of its alleles is shown only by reads from another copy of the region
     OTHER_PERSON = 13  # the reads contradict the genotypes as another person's would
+    EXCLUDED = 14  # its contig is
 
 
 class ScoredPhase(NamedTuple):

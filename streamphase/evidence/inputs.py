@@ -1,7 +1,6 @@
 """A job's open files as the stages see them, and the checks that need the reads."""
 
 import functools
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +23,6 @@ from streamphase.runtime.threads import Threads
 # On another assembly three REF alleles in four differ. A few do on the right one.
 WRONG_SHARE = 0.25
 LEAST_WRONG_REFS, LEAST_WRONG_REFS_MIDWAY = 3, 500
-logger = logging.getLogger(__name__)
 
 _CONTIGS_IN_MEMORY = 3  # the one being assembled, and those that the scanners have moved on to
 MANY_CONTIGS = 500  # with records; from so many on, the short ones are packed
@@ -65,7 +63,6 @@ class ContigMatcher:
         self._calls, self._called = calls, called
         self._matched: dict[str, str] = {}  # the VCF's name: the reads'
         self._unmatched: list[str] = []
-        self._noted_alias = False
 
     def match(self, contig: str) -> str | None:
         name = match_contig(contig, self._called)
@@ -73,9 +70,6 @@ class ContigMatcher:
         if name is None or is_anothers or self._matched.setdefault(name, contig) != contig:
             self._unmatched.append(contig)
             return None
-        if name != contig and not self._noted_alias:
-            self._noted_alias = True
-            logger.info(f"Contig {contig!r} of {self._reads} is taken for {name!r}, and so on.")
         return name
 
     def check_any(self) -> None:

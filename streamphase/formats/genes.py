@@ -4,11 +4,11 @@ import contextlib
 import itertools
 import re
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from streamphase.core.contigs import FAR
+from streamphase.core.contigs import FAR, match_contig
 from streamphase.errors import InputError
 from streamphase.formats.bytes.source import Replayable, Source
 from streamphase.formats.outputs import StrPath
@@ -87,6 +87,21 @@ def read_genes(path: StrPath) -> dict[str, list[Gene]]:
     if not genes:
         raise InputError(f"{name} lists no gene; give a BED, GFF3 or GTF file")
     return {contig: sorted(own, key=lambda gene: gene.start) for contig, own in genes.items()}
+
+
+def by_called_contig(genes: dict[str, list[Gene]], called: Container[str]) -> dict[str, list[Gene]]:
+    """A file that was pasted together may spell one contig in two ways."""
+    merged: dict[str, list[Gene]] = {}
+    for name, own in genes.items():
+        earlier = merged.setdefault(match_contig(name, called) or name, [])
+        by_name = {gene.name: gene for gene in earlier}
+        for gene in own:
+            if gene.name in by_name:
+                by_name[gene.name].parts.extend(gene.parts)
+            else:
+                earlier.append(gene)
+        earlier.sort(key=lambda gene: gene.start)
+    return merged
 
 
 def _numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:

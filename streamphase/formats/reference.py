@@ -26,6 +26,8 @@ from streamphase.runtime.threads import Threads
 
 logger = logging.getLogger(__name__)
 
+SLOW_TO_INDEX = 100_000_000  # bytes
+
 
 class Reference:
     """An indexed FASTA file that any number of threads may read at once."""
@@ -125,7 +127,8 @@ def open_reference(path: StrPath) -> Iterator[Reference]:
             suffixes = [".fai", ".gzi"] if source.peek(2) == GZIP_MAGIC else [".fai"]
             indexed = name
             if not all(os.path.exists(name + suffix) for suffix in suffixes):
-                logger.info(f"Indexing {name}; `samtools faidx` would save that time in each run.")
+                if (source.size or 0) > SLOW_TO_INDEX:
+                    logger.info(f"Indexing {name}; `samtools faidx` would save that in each run.")
                 with explaining_a_full_disk():
                     folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamphase-"))
                     indexed = _stand_in(source, Path(folder))

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.core.calls import STRUCTURAL_LENGTH
 from streamphase.core.contigs import SharedNames
 from streamphase.core.relationships import NO_PARENTS, Parents
-from streamphase.core.types import Array
+from streamphase.core.types import Array, Row
 from streamphase.formats.variants import phased, provenance
+from streamphase.formats.variants.fields import FILTER, FORMAT, INFO, SAMPLES
 from streamphase.formats.variants.listed import Variant, VariantList
 from streamphase.formats.variants.parser import Wanted, parse_parts
 from streamphase.formats.variants.phased import PhasedVcf, Records, SetNumbers
@@ -51,7 +53,7 @@ class _Person(NamedTuple):
 class Cohort:
     """The calls of all the files. They wait on disk, so memory holds one sample's contig."""
 
-    def __init__(self, listed: VariantList, spool: Spool) -> None:
+    def __init__(self, listed: VariantList | None, spool: Spool) -> None:
         self.samples: dict[str, None] = {}
         self.contigs: dict[str, None] = {}  # those with records, in the files' order
         self.declared: dict[str, None] = {}  # those too that only a header names
@@ -62,10 +64,10 @@ class Cohort:
         self._sets = SetNumbers()
         self._files_of: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by sample and run
         self._records: defaultdict[str, list[int]] = defaultdict(list)  # tickets, by contig
-        self._listed, self._matcher = listed, Matcher(listed, self.declared)
+        self._listed, self._matcher = listed, listed and Matcher(listed, self.declared)
 
     def variants(self, contig: str) -> list[Variant]:
-        return self._listed.on(contig, self.declared)
+        return self._listed.on(contig, self.declared) if self._listed else []
 
     def add(
         self, source: CallSource, wanted: Sequence[str], parents: Mapping[str, Parents]
@@ -95,7 +97,9 @@ class Cohort:
         for records in PhasedVcf(source, used, self._sets, is_strict=True) if people else ():
             contig = self._names.of(records.contig)
             self.contigs[contig] = self.declared[contig] = None
-            matches, extents = self._matcher.find(contig, records)
+            matches, extents = (
+                self._matcher.find(contig, records) if self._matcher else ([], np.empty(0, EXTENT))
+            )
             is_missing = (records.calls["ploidy"][[one.row for one in people]] == 0).any(axis=0)
             seen = [(match, bool(is_missing[match.record])) for match in matches]
             self._records[contig].append(self._spool.put((seen, extents)))
@@ -166,11 +170,11 @@ class Cohort:
             signs = signs_at(records.positions, calls, parents)
         if (is_ordered := stated["phase_set"] == phased.PATERNAL_FIRST).any():
             sites["vote"][is_ordered], self.has_parents = PATERNAL_FIRST, True
-        return _Batch(sites, signs, list(_calls_with(matches, calls, is_site)))
+        return _Batch(sites, signs, list(_calls_with(matches, calls, is_site, records.columns)))
 
 
 def _calls_with(
-    matches: list[Match], calls: Array, is_site: Array
+    matches: list[Match], calls: Array, is_site: Array, lines: list[list[bytes]]
 ) -> Iterator[tuple[Match, Carried]]:
     """Several ALTs of a record may hold one variant, as two MNVs may share an SNV."""
     places, merged = np.cumsum(is_site) - 1, defaultdict(list)
@@ -188,7 +192,39 @@ def _calls_with(
         )
         others = (1 << int(call["ploidy"])) - 1 - copies
         site = int(places[match.record]) if others or call["is_partial"] else HOMOZYGOUS
-        yield match, Carried(match.listed, site, copies, others, match.called)
+        line = lines[match.record]
+        details = _genotype(call), _length(match.called, line), _doubt(call, line)
+        yield match, Carried(match.listed, site, copies, others, match.called, *details)
+
+
+def _genotype(call: Row) -> str:
+    alleles = call["alleles"][: call["ploidy"] or 2].tolist()
+    mark = "/" if call["phase_set"] == phased.UNPHASED else "|"
+    return mark.join("." if allele < 0 else str(allele) for allele in alleles)
+
+
+def _length(called: Variant, line: list[bytes]) -> int | None:
+    """A repeat's is that of its whole allele. TRGT's AL leaves out any padding base."""
+    if b"TRID=" in line[INFO] and called.is_spelled:
+        keys, size = line[FORMAT].split(b":"), len(called.alt)
+        calls = (
+            dict(zip(keys, own.split(b"\t")[0].split(b":"), strict=False)) for own in line[SAMPLES:]
+        )
+        stated = {length for call in calls for length in call.get(b"AL", b"").split(b",")}
+        return size - (b"%d" % (size - 1) in stated and b"%d" % size not in stated)
+    if large := called.symbolic():
+        return large.length or None
+    change = abs(len(called.alt) - len(called.ref))
+    return change if change >= STRUCTURAL_LENGTH else None
+
+
+def _doubt(call: Row, line: list[bytes]) -> str | None:
+    if call["other_allele"] >= 0:
+        return "reads from another copy of the region made the call"
+    if call["is_partial"]:
+        return "part of the genotype is missing"
+    is_filtered = line[FILTER] not in (b"PASS", b".")
+    return f"its FILTER is {line[FILTER].decode(errors='replace')}" if is_filtered else None
 
 
 def _best_call(

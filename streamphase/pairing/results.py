@@ -1,6 +1,6 @@
 """What `pairs` answers. Light to import, for the sake of `--help`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Phase = Literal["cis", "trans", "unknown"]
@@ -54,8 +54,34 @@ class GenePhase:
     """If it is whole: the Phred chance that the phase switches within it."""
 
 
+@dataclass(frozen=True, kw_only=True, slots=True)
+class VariantPhase:
+    """A listed variant in one sample and one gene. The fields are the columns."""
+
+    sample: str | None
+    """None if it is not found, and there are several samples."""
+    gene: str | None
+    chrom: str
+    pos: int
+    ref: str
+    """This and the next are shortened to their length if they are long, as in `312bp`."""
+    alt: str
+    genotype: str | None = None
+    phase_set: int | None = None
+    haplotype: str | None = None
+    """Those that have it, as in `1` or `2,4`."""
+    quality: int | None = None
+    """Its PQ."""
+    parent: Parent | None = None
+    length: int | None = None
+    """Of a repeat's allele, or of a structural variant."""
+    note: str | None = None
+    """Why it is unphased or not found."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pairs:
     pairs: list[Pair]
     genes: list[GenePhase]
     """Empty if no genes were given."""
+    variants: list[VariantPhase] = field(default_factory=list)

@@ -13,7 +13,7 @@ import numpy as np
 from streamphase.core.contigs import match_contig, no_contig_matches, some_names
 from streamphase.errors import UsageError
 from streamphase.formats.bytes.source import Replayable
-from streamphase.formats.genes import Gene, read_genes
+from streamphase.formats.genes import Gene, by_called_contig, read_genes
 from streamphase.formats.outputs import StrPath, all_or_none, check_paths, open_output
 from streamphase.formats.relatives import read_pedigree
 from streamphase.formats.tables import tsv_row
@@ -23,8 +23,9 @@ from streamphase.formats.variants.source import CallSource
 from streamphase.formats.variants.together import open_further
 from streamphase.pairing.matching import NO_CONTIG, Roll
 from streamphase.pairing.reading import Cohort
-from streamphase.pairing.results import GenePhase, Pair, Phase
+from streamphase.pairing.results import GenePhase, Pair, Phase, VariantPhase
 from streamphase.pairing.sets import HOMOZYGOUS, Carried, PhaseSets
+from streamphase.pairing.variant_table import VariantRows
 from streamphase.runtime.spool import Spool
 from streamphase.runtime.threads import Threads
 
@@ -32,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 MANY_PAIRS = 1_000_000  # in one gene: more than anyone reads
 WITHOUT_PARTNER, IN_NO_GENE = "have no other beside them", "are in none of the genes"
+_PARENTS = ("parent1", "parent2")
 _WORDS = {None: ".", True: "yes", False: "no"}
 
 
@@ -55,7 +57,9 @@ class Query:
         genes: StrPath | None,
         ped: StrPath | None,
         samples: Sequence[str],
+        lists_variants: bool = True,
     ) -> None:
+        self._lists_variants = lists_variants
         if not phased:
             raise UsageError("no phased VCF is given")
         self.genes = None if genes is None else read_genes(genes)
@@ -70,9 +74,9 @@ class Query:
         self.carried = self.homozygous = 0
         self.alone = Roll()
 
-    def __iter__(self) -> Iterator[Pair | GenePhase]:
+    def __iter__(self) -> Iterator[Pair | GenePhase | VariantPhase]:
         genes, absent, cohort = (
-            _by_called_contig(self.genes or {}, self.cohort.declared),
+            by_called_contig(self.genes or {}, self.cohort.declared),
             Roll(),
             self.cohort,
         )
@@ -81,15 +85,21 @@ class Query:
             is_known = contig in cohort.declared
             variants = cohort.variants(contig) if is_known else self._listed.on(contig, [contig])
             lacking = dict.fromkeys(range(len(variants)))
+            rows = VariantRows(contig, genes.get(contig, [])) if self._lists_variants else None
             for sample in cohort.samples:
                 sets, calls = cohort.calls_of(contig, sample, variants)
                 for one in calls:
                     lacking.pop(one.listed, None)
                 own = _Sample(sample, contig, sets, variants)
                 yield from self._answers(own, calls, genes.get(contig, []))
+                opposite = {one.listed: one for one in _with_hemizygous(calls)} if rows else {}
+                for one in (opposite.get(one.listed, one) for one in calls):
+                    yield from rows.carried(sample, variants[one.listed], one, sets) if rows else ()
+            lone = next(iter(cohort.samples)) if len(cohort.samples) == 1 else None
             causes = cohort.why_absent(contig, variants, list(lacking))
             for number, cause in zip(lacking, causes, strict=True):
-                absent.add(cause if is_known else NO_CONTIG, contig, variants[number])
+                absent.add(why := cause if is_known else NO_CONTIG, contig, variants[number])
+                yield from rows.absent(lone, variants[number], why) if rows else ()
         for cause, count, names in absent.entries():
             logger.warning(f"{count:,} of the listed variants not found, as {cause}: {names}")
         for heading, count, names in self.alone.entries():
@@ -131,23 +141,6 @@ class Query:
             self.alone.add(
                 WITHOUT_PARTNER if company[number] else IN_NO_GENE, sample.contig, variant
             )
-
-
-def _by_called_contig(
-    genes: dict[str, list[Gene]], called: dict[str, None]
-) -> dict[str, list[Gene]]:
-    """A file that was pasted together may spell one contig in two ways."""
-    merged: dict[str, list[Gene]] = {}
-    for name, own in genes.items():
-        earlier = merged.setdefault(match_contig(name, called) or name, [])
-        by_name = {gene.name: gene for gene in earlier}
-        for gene in own:
-            if gene.name in by_name:
-                by_name[gene.name].parts.extend(gene.parts)
-            else:
-                earlier.append(gene)
-        earlier.sort(key=lambda gene: gene.start)
-    return merged
 
 
 def _with_hemizygous(calls: list[Carried]) -> list[Carried]:
@@ -233,26 +226,28 @@ def write_pairs(
     samples: Sequence[str],
     output: StrPath,
     gene_table: StrPath | None,
+    variant_table: StrPath | None = None,
 ) -> str:
     """Write the tables as the answers come, and return a summary for people."""
-    check_paths([output, gene_table], [*phased, variants, genes, ped])
+    check_paths([output, gene_table, variant_table], [*phased, variants, genes, ped])
     if gene_table is not None and genes is None:
         raise UsageError("--gene-table needs --genes")
     phases: Counter[str] = Counter()
     broken, gene_count = Counter[str](), 0
     with all_or_none(), contextlib.ExitStack() as stack:
-        query = Query(stack.enter_context(Spool()), phased, variants, genes, ped, samples)
+        spool = stack.enter_context(Spool())
+        query = Query(spool, phased, variants, genes, ped, samples, variant_table is not None)
         has_parents = ped is not None or query.cohort.has_parents
         tables = {}
-        for kind, path in ((Pair, output), (GenePhase, gene_table)):
+        for kind, path in ((Pair, output), (GenePhase, gene_table), (VariantPhase, variant_table)):
             if path is not None:
-                columns = [f.name for f in fields(kind) if has_parents or "parent" not in f.name]
+                columns = [f.name for f in fields(kind) if has_parents or f.name not in _PARENTS]
                 tables[kind] = stream, _ = stack.enter_context(open_output(path)), columns
                 stream.write(_line(columns))
         for answer in query:
             if isinstance(answer, Pair):
                 phases[answer.phase] += 1
-            else:
+            elif isinstance(answer, GenePhase):
                 gene_count += 1
                 broken.update([] if answer.whole else [answer.gene])
             if type(answer) in tables:

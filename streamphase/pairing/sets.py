@@ -43,6 +43,9 @@ class Carried(NamedTuple):
     copies: int  # a bit for each place in GT that has it; none if part of GT is missing
     others: int  # the same for those that lack it
     called: Variant  # as the phased VCF spells it
+    genotype: str = "."
+    length: int | None = None  # of a repeat's allele, or of a structural variant
+    doubt: str | None = None  # what its record says against it
 
 
 class Answer(NamedTuple):
@@ -114,6 +117,23 @@ class PhaseSets:
     def parent(self, one: Carried) -> Parent | None:
         lean = self._paternal_lean(one)
         return None if not lean else "father" if lean > 0 else "mother"
+
+    def parent_of_first(self, position: int) -> Parent | None:
+        """That of the first haplotype at a POS."""
+        rows = np.searchsorted(self._positions, (position, position + 1))
+        named = (
+            self.parent(Carried(0, site, 1, 2, Variant(position, "N", "N")))
+            for site in self._by_position[slice(*rows)].tolist()
+        )
+        return next(filter(None, named), None)
+
+    def place(self, one: Carried) -> tuple[int, int | None] | None:
+        """Its PS and its PQ, if it is phased. A set without a number goes by its first POS."""
+        if not self.is_phased(one):
+            return None
+        site, first = self._sites[[one.site, self._members(self._labels[one.site])[0]]]
+        name = site["name"] if site["name"] >= 0 else first["position"]
+        return int(name), _quality(self._flips[one.site])
 
     def _paternal_lean(self, one: Carried) -> float:
         """0 unless it is sure, and the parents' genotypes at the site itself allow it."""

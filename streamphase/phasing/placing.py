@@ -50,28 +50,34 @@ def place(
     labels[sites] = NO_SET
     anchors = Anchors(labels, phase.haplotypes)
     own = pileups.of_sites(sites)
-    found = Placements(
-        sites=sites,
-        phase_sets=np.empty(len(sites), np.int64),
-        haplotypes=block.genotypes[sites],
-        pq=np.zeros(len(sites), np.uint8),
-        false_chances=np.ones(len(sites)),
-    )
-    shares = np.ones((len(own.entries), block.ploidy))
+    shares, chosen = np.ones((len(own.entries), block.ploidy)), np.empty(len(sites), np.int64)
     votes, message = np.zeros(block.site_count, np.int64), np.empty(block.ploidy)
-    _share_out(block, anchors, own, votes, message, found.phase_sets, shares)
+    _share_out(block, anchors, own, votes, message, chosen, shares)
     shares /= shares.sum(axis=1, keepdims=True)
-    if block.ploidy == 2:
-        leans = shares[:, 0] - shares[:, 1]
-        witnesses = states.Witnesses(own, leans, block.kinds[sites], sites, is_aligned)
-        verdicts, _ = states.weigh(witnesses)
+    found, verdicts = judge(block, own, shares, sites, chosen, is_aligned)
+    if verdicts is not None:
         note_verdicts(phase, sites, verdicts)
-        found.pq[:] = qualities(1 / (1 + np.exp(np.abs(verdicts["odds"]))))
-        found.haplotypes[verdicts["odds"] > 0], found.false_chances[:] = (1, 0), verdicts["false"]
-    else:
+    return found
+
+
+def judge(
+    block: Block, own: Pileups, shares: Array, sites: Array, phase_sets: Array, is_aligned: bool
+) -> tuple[Placements, Array | None]:
+    """From the sites' pileups, and each entry's chances of the haplotypes.
+
+    For a diploid it also gives the VERDICT rows.
+    """
+    pq, false_chances = np.zeros(len(sites), np.uint8), np.ones(len(sites))
+    found = Placements(sites, phase_sets, block.genotypes[sites], pq, false_chances)
+    if block.ploidy > 2:
         likelihoods = (1 - STRAY) * np.exp(block.scores[own.entries["cell"]]) + STRAY
         _arrange_all(own.bounds, likelihoods, shares, found)
-    return found
+        return found, None
+    leans = shares[:, 0] - shares[:, 1]
+    verdicts, _ = states.weigh(states.Witnesses(own, leans, block.kinds[sites], sites, is_aligned))
+    found.pq[:] = qualities(1 / (1 + np.exp(np.abs(verdicts["odds"]))))
+    found.haplotypes[verdicts["odds"] > 0], found.false_chances[:] = (1, 0), verdicts["false"]
+    return found, verdicts
 
 
 def add_to_sets(phase: ScoredPhase, found: Placements, is_accepted: Array) -> None:

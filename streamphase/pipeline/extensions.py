@@ -27,7 +27,9 @@ class Extensions:
         if job.files.genetic_maps and not given.keys() & {"panel", "ped", "ibd"}:
             logger.warning("--genetic-map has no effect without --panel, --ped or --ibd")
         contigs = {name: None for name, entry in inputs.entries.items() if entry.sites}
-        distances = GeneticMap(job.files.genetic_maps, job.options.recombination_rate, contigs)
+        self.genetic_map = distances = GeneticMap(
+            job.files.genetic_maps, job.options.recombination_rate, contigs
+        )
         paths = job.files.joiners_paths
         for extension in EXTENSIONS:
             if any(flag.name in given for flag in extension.flags):

@@ -44,7 +44,7 @@ def open_inputs(
 ) -> Iterator[Inputs]:
     """The regions are widened by the `margin`. `everyone` includes samples without evidence."""
     evidence = evidence or {}
-    if not (reads or any(evidence.values())):
+    if not (reads or everyone or any(evidence.values())):
         raise UsageError(
             "no reads are given, and no relatives; name reads, or --panel, --ped or --ibd"
         )
@@ -61,12 +61,14 @@ def open_inputs(
         )
         wanted = [source.header.samples[n] for n in source.header.columns_of(options.samples)]
         wanted = wanted or source.header.samples
+        relationships = _read_relationships(evidence, source.header.samples)
+        if options.use_ped_samples:
+            wanted = _in_the_pedigree(wanted, relationships)
         sources = open_further(stack, source, also, wanted, threads)
         phased = {
             name: open_further(stack, source, paths, wanted, threads)[1:]
             for name, paths in _taking("PHASED", evidence).items()
         }
-        relationships = _read_relationships(evidence, source.header.samples)
         fasta = None if reference is None else stack.enter_context(open_reference(reference))
         libraries = {
             name: [
@@ -98,8 +100,6 @@ def open_inputs(
             phasable.update(relationships.relatives)
         if everyone or "panel" in evidence or _taking("FILE", evidence).keys() - _RELATIVES:
             phasable.update(wanted)  # only its joiner knows whom such a file speaks of
-        elif not (phased or any(libraries.values())):
-            logger.info("No reads are given, so the phase comes from the relatives alone.")
         if without := [name for name in options.samples if name not in phasable]:
             logger.warning(f"no read group is of {some_names(without)}, which is left as it is")
         spool = stack.enter_context(Spool())
@@ -208,6 +208,13 @@ def _read_relationships(evidence: Evidence, samples: Sequence[str]) -> Relations
     from streamphase.formats.relatives import read_relationships
 
     return read_relationships(ped, ibd, samples)
+
+
+def _in_the_pedigree(samples: Sequence[str], relationships: Relationships | None) -> list[str]:
+    people = relationships.pedigree.people if relationships else frozenset()
+    if not (named := [name for name in samples if name in people]):
+        raise UsageError("--use-ped-samples needs a --ped that names some of the calls' samples")
+    return named
 
 
 def _check_contigs(inputs: Inputs, stream: ReadStream) -> None:

@@ -48,11 +48,16 @@ class Files:
     stats: StrPath | None = None
     report: StrPath | None = None
     other_copies: StrPath | None = None
+    output_read_list: StrPath | None = None
+    changed_genotype_list: StrPath | None = None
+    recombination_list: StrPath | None = None
 
     def __post_init__(self) -> None:
         for flag, given in (("--somatic", self.somatic), ("--imbalance", self.imbalance)):
             if given and "tumour" not in self.evidence:
                 raise UsageError(f"{flag} needs the tumour's reads; name them with --tumour")
+        if self.recombination_list and "ped" not in self.evidence:
+            raise UsageError("--recombination-list needs a pedigree; name it with --ped")
 
     @property
     def joiners_paths(self) -> Evidence:
@@ -84,6 +89,9 @@ class Files:
             self.report,
             self.other_copies,
             self.imbalance,
+            self.output_read_list,
+            self.changed_genotype_list,
+            self.recombination_list,
             *(self.somatic or ())[1:],
         ]
 

@@ -11,7 +11,7 @@ from streamphase.evidence.inputs import Inputs
 from streamphase.formats.outputs import StrPath, all_or_none, check_paths
 from streamphase.formats.variants.results import ContigResults
 from streamphase.formats.variants.sink import choose_type, further_type, open_sink
-from streamphase.formats.variants.writer import OrderedWriter
+from streamphase.formats.variants.writer import Manner, OrderedWriter
 from streamphase.joining.joiner import Joiner
 from streamphase.joining.stage import join_phase_sets
 from streamphase.options import Options, OutputType
@@ -59,16 +59,9 @@ def run(job: Job) -> Summary:
             enter(open_sink(path, kind, options.write_index, threads))
             for path, kind in _vcf_outputs(job)
         ]
+        manner = Manner(options.distrust_genotypes, options.phase_all)
         writers = [
-            OrderedWriter(
-                file,
-                sink,
-                inputs.spool,
-                job.command,
-                options.distrust_genotypes,
-                inputs.relationships,
-                options.phase_all,
-            )
+            OrderedWriter(file, sink, inputs.spool, job.command, manner, inputs.relationships)
             for file, sink in zip(catalog.files, side.listen(inputs, sinks), strict=True)
         ]
 
@@ -85,8 +78,7 @@ def run(job: Job) -> Summary:
         summary = tally.summary(
             counts.reads, {**extensions.figures(), "misfits": misfits}, options.solver, started
         )
-        profiles = [one for joiner in joiners for one in joiner.profiles()]
-        side.write(inputs, summary, tally.copy_regions, profiles)
+        side.write(inputs, summary, tally.copy_regions, extensions)
     return summary
 
 

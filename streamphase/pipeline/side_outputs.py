@@ -1,4 +1,4 @@
-"""The outputs beside the VCF: tagged reads, the summary, statistics, the report and BED.
+"""The outputs beside the VCF: tagged reads, the summary, statistics, the report, BED and lists.
 
 Each is imported only if it is asked for. The files are staged before the work starts, so that a
 bad path costs no time.
@@ -8,13 +8,21 @@ import contextlib
 import logging
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from streamphase.core.contigs import CopyRegion, Profile
+from streamphase.core.contigs import CopyRegion
+from streamphase.errors import UsageError
 from streamphase.evidence.inputs import Inputs
-from streamphase.formats.outputs import open_output
+from streamphase.formats.bytes.source import Replayable
+from streamphase.formats.outputs import StrPath, is_stream, open_output
+from streamphase.formats.reads.stream import ReadStream
+from streamphase.formats.tables import tsv_row
+from streamphase.formats.variants.catalog import Catalog
 from streamphase.formats.variants.sink import CopyingSink, Sink
 from streamphase.formats.variants.source import CallSource
+from streamphase.options import TagOptions
+from streamphase.pipeline.extensions import Extensions
 from streamphase.pipeline.job import Job
 from streamphase.pipeline.tally import bed_lines
 from streamphase.summary import Summary
@@ -27,45 +35,102 @@ class SideOutputs:
 
     def __init__(self, job: Job, stack: contextlib.ExitStack) -> None:
         self._job, self._stack, files = job, stack, job.files
-        self.reads, self.evidence, self._second_pass = files.reads, dict(files.evidence), None
+        self.reads, self.evidence = files.reads, dict(files.evidence)
+        if files.output_bam or files.output_read_list:
+            self.reads = self._replayable(files.reads)
+            if "tumour" in self.evidence:
+                self.evidence["tumour"] = self._replayable(files.evidence["tumour"])
+        self._all_reads = [*self.reads, *self.evidence.get("tumour", ())]
         if files.output_bam:
-            from streamphase.tagging.run import SecondPass
+            from streamphase.tagging.sink import choose_destination
 
-            has_reference, write_index = files.reference is not None, job.options.write_index
-            reads = [*files.reads, *files.evidence.get("tumour", ())]
-            second_pass = SecondPass(files.output_bam, reads, has_reference, write_index)
-            self._second_pass = stack.enter_context(second_pass)
-            self.reads = second_pass.reads[: len(files.reads)]
-            if tumour := second_pass.reads[len(files.reads) :]:
-                self.evidence["tumour"] = tumour
+            if not self._all_reads:
+                raise UsageError("--output-bam needs reads, and none are given")
+            tagging = TagOptions(
+                write_index=job.options.write_index and not is_stream(files.output_bam)
+            )
+            self._tagged = choose_destination(
+                files.output_bam, tagging, files.reference is not None
+            )
         self._summary, self._stats, self._report, self._bed = (
             stack.enter_context(open_output(path)) if path else None
             for path in (files.summary, files.stats, files.report, files.other_copies)
         )
+        self._lists = files.output_read_list, files.changed_genotype_list, files.recombination_list
 
     def listen(self, inputs: Inputs, sinks: Sequence[Sink]) -> Sequence[Sink]:
-        if self._second_pass:
-            self._second_pass.check(inputs)
-        if not (self._second_pass or self._stats or self._report):
+        if self._job.files.output_bam:
+            from streamphase.tagging.run import check_headers
+
+            check_headers(inputs)
+        if not (self._job.files.output_bam or self._stats or self._report or any(self._lists)):
             return sinks
         enter = self._stack.enter_context
         self._copies = [enter(CopyingSink(sink, inputs.threads)) for sink in sinks]
         return self._copies
 
     def write(
-        self, inputs: Inputs, summary: Summary, regions: list[CopyRegion], profiles: list[Profile]
+        self, inputs: Inputs, summary: Summary, regions: list[CopyRegion], extensions: Extensions
     ) -> None:
         if self._bed:
             self._bed.writelines(bed_lines(regions))
         if self._summary:
             self._summary.write(summary.to_json().encode())
         if self._stats or self._report:
-            self._describe(inputs, summary, regions, profiles)
+            self._describe(inputs, summary, regions, extensions)
         for stream in filter(None, (self._summary, self._stats, self._report, self._bed)):
             stream.flush()  # a full disk must show before a stream gets its end marker
-        if self._second_pass:
-            tagged = self._second_pass.run(inputs, self._phased(inputs), self._job.command)
+        if any(self._lists):
+            self._write_lists(inputs, extensions)
+        if self._job.files.output_bam:
+            from streamphase.tagging.run import tag_inputs
+
+            with self._second_pass(inputs) as again:
+                tagged = tag_inputs(again, self._tagged, TagOptions(), self._job.command)
             logger.info(tagged.to_text())
+
+    def _replayable(self, paths: Sequence[StrPath]) -> list[Replayable]:
+        return [self._stack.enter_context(contextlib.closing(Replayable(path))) for path in paths]
+
+    @contextlib.contextmanager
+    def _second_pass(self, inputs: Inputs) -> Iterator[Inputs]:
+        """The same reads, samples and options, with the phased calls."""
+        phased = self._phased(inputs)
+        catalog = Catalog(phased, inputs.catalog.samples, inputs.spool, inputs.options)
+        with contextlib.ExitStack() as stack:
+            streams = (
+                ReadStream(path, inputs.threads, inputs.reference, phased[0].regions)
+                for path in self._all_reads
+            )
+            files = [
+                replace(file, stream=stack.enter_context(stream))
+                for file, stream in zip(inputs.files, streams, strict=True)
+            ]
+            yield replace(inputs, catalog=catalog, files=files)
+
+    def _write_lists(self, inputs: Inputs, extensions: Extensions) -> None:
+        from streamphase.pipeline import lists
+        from streamphase.tagging.listing import open_list
+
+        def write(path: StrPath, columns: Sequence[str], lines: Iterator[lists.Line]) -> None:
+            with open_list(path, columns) as stream:
+                texts = (tsv_row(map(str, line)) + "\n" for line in lines)
+                stream.writelines(text.encode(errors="surrogateescape") for text in texts)
+
+        reads, changes, crossovers = self._lists
+        if reads:
+            with self._second_pass(inputs) as again:
+                write(reads, lists.READ_COLUMNS, lists.read_lines(again))
+        if changes:
+            lines = (line for one in self._phased(inputs) for line in lists.change_lines(one))
+            write(changes, lists.CHANGE_COLUMNS, lines)
+        if crossovers and inputs.relationships:
+            given = self._phased(inputs)[0], inputs.relationships.pedigree.parents
+            write(
+                crossovers,
+                lists.CROSSOVER_COLUMNS,
+                lists.crossover_lines(*given, extensions.genetic_map),
+            )
 
     def _phased(self, inputs: Inputs) -> list[CallSource]:
         """The copies from their start, with the samples and the regions of their originals."""
@@ -77,7 +142,7 @@ class SideOutputs:
         return sources
 
     def _describe(
-        self, inputs: Inputs, summary: Summary, regions: list[CopyRegion], profiles: list[Profile]
+        self, inputs: Inputs, summary: Summary, regions: list[CopyRegion], extensions: Extensions
     ) -> None:
         from streamphase.evaluate import stats, tables
 
@@ -96,5 +161,6 @@ class SideOutputs:
                 self._stack.callback(os.environ.pop, "MPLCONFIGDIR")
             from streamphase.report.page import render_report
 
+            profiles = [one for joiner in extensions.joiners for one in joiner.profiles()]
             page = render_report(summary, gathered, self._job.command, regions, profiles)
             self._report.write(page.encode())

@@ -33,7 +33,14 @@ from streamphase.summary import (
 
 logger = logging.getLogger(__name__)
 
-_WHATEVER_THE_READS = ("symbolic", "too_long", "too_many_alleles", "not_snv", "reference_mismatch")
+_WHATEVER_THE_READS = (
+    "excluded",
+    "symbolic",
+    "too_long",
+    "too_many_alleles",
+    "not_snv",
+    "reference_mismatch",
+)
 LONGEST_GAP = 5000  # bases between two calls of a region that another copy has caused
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import gzip
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, cast
 
 import numpy as np
@@ -15,7 +15,7 @@ from streamphase.formats.reads.layout import Flag
 from streamphase.formats.tables import tsv_row
 from streamphase.tagging.records import Tagged
 
-_HEADER = b"#readname\thaplotype\tphaseset\tchromosome\n"
+_COLUMNS = ("#readname", "haplotype", "phaseset", "chromosome")
 
 
 def read_names(data: Array, records: Array) -> list[bytes]:
@@ -28,13 +28,14 @@ def read_names(data: Array, records: Array) -> list[bytes]:
 
 
 @contextlib.contextmanager
-def open_list(path: StrPath) -> Iterator[IO[bytes]]:
+def open_list(path: StrPath, columns: Sequence[str] = _COLUMNS) -> Iterator[IO[bytes]]:
+    """A table with its header written, which is gzipped if its name says so."""
     with contextlib.ExitStack() as stack:
         stream: IO[bytes] = stack.enter_context(open_output(path))
         if os.fspath(path).endswith(".gz"):
             packed = gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0)
             stream = cast(IO[bytes], stack.enter_context(packed))
-        stream.write(_HEADER)
+        stream.write("\t".join(columns).encode() + b"\n")
         yield stream
 
 

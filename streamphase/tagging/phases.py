@@ -32,6 +32,7 @@ class PhaseCatalog:
     def __init__(self, inputs: Inputs) -> None:
         self.phased_count = 0
         self._spool, stated = inputs.spool, StatedPhases(inputs.catalog)
+        self.stated = stated
         self._tickets: dict[str, int] = {}
         for name in (name for name, entry in inputs.catalog.contigs.items() if entry.sites):
             sites = inputs.load(name).sites

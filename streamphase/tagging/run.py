@@ -4,26 +4,21 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import IO, Self
+from typing import IO
 
 import numpy as np
 
-from streamphase.errors import InputError, UsageError
+from streamphase.errors import InputError
 from streamphase.evidence.inputs import Inputs
-from streamphase.formats.bytes.source import Replayable
-from streamphase.formats.outputs import StrPath, is_stream
 from streamphase.formats.reads.header import bam_header_bytes
 from streamphase.formats.reads.stream import ReadStream
-from streamphase.formats.variants.catalog import Catalog
-from streamphase.formats.variants.source import CallSource
 from streamphase.options import LOWEST_PC, TagOptions
 from streamphase.tagging.header import Combined, combine
 from streamphase.tagging.listing import listed
 from streamphase.tagging.merging import SortedFile, merge
 from streamphase.tagging.phases import PhaseCatalog
 from streamphase.tagging.records import Tagged, rewrite
-from streamphase.tagging.sink import Destination, choose_destination, write_reads
+from streamphase.tagging.sink import Destination, write_reads
 from streamphase.tagging.tagger import Tagger
 from streamphase.tagging.tally import TagSummary, Tally
 
@@ -90,40 +85,8 @@ def _in_order(
     tally.reference_check.finish()  # while the output is still unfinished
 
 
-class SecondPass:
-    """Phase with `reads`, and then call `run` with a copy of the phased calls."""
-
-    def __init__(
-        self, output: StrPath, reads: Sequence[StrPath], has_reference: bool, write_index: bool
-    ) -> None:
-        if not reads:
-            raise UsageError("--output-bam needs reads, and none are given")
-        self._options = TagOptions(write_index=write_index and not is_stream(output))
-        self._destination = choose_destination(output, self._options, has_reference)
-        self._resources = stack = contextlib.ExitStack()
-        self.reads = [stack.enter_context(contextlib.closing(Replayable(path))) for path in reads]
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._resources.close()
-
-    def check(self, inputs: Inputs) -> None:
-        """Refuse, before the phasing, headers that the output could not be given."""
-        for file in inputs.files:
-            contig_lengths(inputs, file.stream)
-        combine([file.stream for file in inputs.files], command="")
-
-    def run(self, inputs: Inputs, phased: Sequence[CallSource], command: str) -> TagSummary:
-        """With the samples, the reference and the options of the first pass."""
-        threads, options, fasta = inputs.threads, inputs.options, inputs.reference
-        with contextlib.ExitStack() as stack:
-            catalog = Catalog(phased, inputs.catalog.samples, inputs.spool, options)
-            streams = (ReadStream(path, threads, fasta, phased[0].regions) for path in self.reads)
-            files = [
-                replace(file, stream=stack.enter_context(stream))
-                for file, stream in zip(inputs.files, streams, strict=True)
-            ]
-            again = replace(inputs, catalog=catalog, files=files)
-            return tag_inputs(again, self._destination, self._options, command)
+def check_headers(inputs: Inputs) -> None:
+    """Refuse, before any work, those that tagged reads could not be given."""
+    for file in inputs.files:
+        contig_lengths(inputs, file.stream)
+    combine([file.stream for file in inputs.files], command="")

@@ -14,7 +14,6 @@ from streamphase.core.types import Array
 from streamphase.evidence.calibration import Task
 from streamphase.evidence.inputs import Inputs, ReadFile
 from streamphase.evidence.scanner import Scanner
-from streamphase.evidence.scoring import Seen
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.layout import Flag
 from streamphase.formats.reads.links import find_links
@@ -28,7 +27,7 @@ from streamphase.tagging.parts import share_tags, tag_parts
 from streamphase.tagging.phases import PhaseCatalog, Phases
 from streamphase.tagging.records import Tagged, locate
 from streamphase.tagging.tally import Tally
-from streamphase.tagging.votes import Evidence
+from streamphase.tagging.votes import Evidence, evidence_of
 
 _HIGH_FLAGS, _SECONDARY = layout.FLAG + 1, Flag.SECONDARY >> 8  # the flag's byte, and its bit
 
@@ -220,13 +219,5 @@ class Tagger:
             barcodes := self._scanner.barcodes(batch, batch.offsets[serials], concatemers=True)
         ) is None:
             barcodes = np.full(len(serials), NO_BARCODE)
-        parts = Parts(serials, links, _evidence(batch, calls, seen), barcodes)
+        parts = Parts(serials, links, evidence_of(batch.offsets, calls, seen), barcodes)
         return _Scanned(batch, calls, parts, seen.wrong_refs if seen else None, uses)
-
-
-def _evidence(batch: RecordBatch, calls: ContigCalls, seen: Seen | None) -> Evidence:
-    if seen is None:
-        no_scores = np.empty((0, calls.most_alleles), np.float32)
-        return Evidence(np.empty(0, np.int64), np.empty(0, np.int32), no_scores)
-    records, found = np.searchsorted(batch.offsets, seen.alignments["record"]), seen.observations
-    return Evidence(np.repeat(records, found.lengths), found.sites, found.scores)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamphase.core.calls import ContigCalls
 from streamphase.core.parameters import COPY_LACKS_ALLELE, OWN_HAS_ALLELE
 from streamphase.core.phred import qualities
 from streamphase.core.posterior import haplotype_fits
 from streamphase.core.types import NO_ALLELE, Array
+from streamphase.evidence.scoring import Seen
 from streamphase.formats.variants.phased import UNPHASED
 from streamphase.tagging.phases import Phases
 
@@ -36,6 +38,15 @@ class Evidence(NamedTuple):
 
     def take(self, wanted: Array) -> "Evidence":
         return Evidence(self.owners[wanted], self.sites[wanted], self.scores[wanted])
+
+
+def evidence_of(records: Array, calls: ContigCalls | None, seen: Seen | None) -> Evidence:
+    """The owners are places among the `records`, which are ascending offsets into a batch."""
+    if seen is None:
+        no_scores = np.empty((0, calls.most_alleles if calls else 2), np.float32)
+        return Evidence(np.empty(0, np.int64), np.empty(0, np.int32), no_scores)
+    owners, found = np.searchsorted(records, seen.alignments["record"]), seen.observations
+    return Evidence(np.repeat(owners, found.lengths), found.sites, found.scores)
 
 
 def choose_haplotypes(evidence: Evidence, count: int, phases: Phases, min_pc: int) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from streamphase.core.types import MAX_PLOIDY, Kind
+from streamphase.core.types import MAX_PLOIDY, Array, Kind
 from streamphase.formats.variants.listed import Variant
 from streamphase.viewing.canvas import INK, Box, Canvas, Line, Text, text_width
 from streamphase.viewing.scene import OTHER_COPY, UNCLEAR, Group, Read, Scene, Site
@@ -21,6 +21,7 @@ FADED = ("#b2cce5", "#f6cd9e", "#a3d8c9", "#d2bfda", "#e3d999", "#cab7aa", "#f0c
 SETS = ("#55606e", "#98a3b1")
 READ, FAINT, MUTED, BORDER = "#d9dde3", "#c3c9d1", "#6b7580", "#000000"
 ALARM, ALARM_TINT, MARK_TINT, COPY = "#c81e3c", "#fdeaed", "#fff3b8", "#8e5ea2"
+METHYLATED, UNMETHYLATED = "#1a6e57", "#cfe8df"
 
 # All in units of the canvas.
 LEFT, RIGHT, PLOT = 130, 24, 946
@@ -28,6 +29,7 @@ WIDEST_COLUMN, NARROWEST_COLUMN = 14, 3
 COLUMNS_SHARE = 0.8  # of the plot, at most. The rest shows the distances between sites.
 LABELLED_COLUMN, SPARSE_LABELS, LABEL_SIZE = 10, 45, 9
 ROW, BAR, TRACK = 7, 5, 14
+CPG_CELL, CPG_TRACK = 6, 22
 _HEADINGS = {UNCLEAR: "Unclear", OTHER_COPY: "Another copy"}
 
 
@@ -159,6 +161,8 @@ class _Picture:
         reached = float(LEFT)
         for turn, (name, (left, right)) in enumerate(spans.items()):
             y, label = self._y + lanes[turn] * pitch, f"PS {name}"
+            if parent := self._scene.parents.get(name):
+                label += f", haplotype 1 from the {parent}"
             colour = SETS[(lanes[turn] + lanes[:turn].count(lanes[turn])) % 2]
             self.canvas.add(Box(left, y, right - left - 1, TRACK, colour, label))
             written = self._mark_joins(weak[turn], y)
@@ -227,13 +231,40 @@ class _Picture:
             self._heading(f"Any of {','.join(numbers)}", size=12 if len(numbers) < 6 else 10)
         else:
             self._heading(_HEADINGS[group.copies], COPY if group.copies == OTHER_COPY else INK)
+        if group.copies > 0 and group.cpgs is not None and len(group.cpgs):
+            self._methylation(group.cpgs)
         reads, rows = self._fitting(group.reads)
         for read, row in zip(reads, rows, strict=True):
             self._read(read, self._y + row * ROW)
         some = f"{len(reads):,} of " if len(reads) < group.size else ""
         count = f"{some}{group.size:,} read{'s' * (group.size != 1)}"
-        self.canvas.add(Text(12, top + TRACK + 9, count, 10, MUTED))
+        self.canvas.add(Text(12, top + TRACK + 9, count + self._origin(group), 10, MUTED))
         self._y = max(self._y + (max(rows, default=0) + 1) * ROW, top + 2 * TRACK + 2)
+
+    def _origin(self, group: Group) -> str:
+        """Only if it is the same in every phase set of the picture."""
+        sets = {site.phase_set for site in self._shown.values() if site.phase_set is not None}
+        parents = {self._scene.parents.get(name) for name in sets}
+        if group.copies not in (1, 2) or len(parents) != 1 or None in parents:
+            return ""
+        return ", father" if (parents == {"father"}) == (group.copies == 1) else ", mother"
+
+    def _methylation(self, cpgs: Array) -> None:
+        """A bar for the share of methylated calls in each stretch."""
+        places, owners = np.unique_inverse(cpgs["position"])
+        cells = (np.array([self._x(place) for place in places.tolist()]) // CPG_CELL).astype(int)
+        calls, methylated = (
+            np.bincount(cells[owners], own) for own in (None, cpgs["is_methylated"])
+        )
+        for cell in np.flatnonzero(calls).tolist():
+            level = methylated[cell] / calls[cell]
+            x, height, tip = cell * CPG_CELL, level * CPG_TRACK, f"{level:.0%} methylated"
+            self.canvas.add(
+                Box(x, self._y, CPG_CELL, CPG_TRACK, UNMETHYLATED, tip),
+                Box(x, self._y + CPG_TRACK - height, CPG_CELL, height, METHYLATED, tip),
+            )
+        self._legend |= {"CpGs: methylated": METHYLATED, "CpGs: unmethylated": UNMETHYLATED}
+        self._y += CPG_TRACK + 5
 
     def _haplotype(self, number: int) -> None:
         """Its alleles, as the VCF has them."""

@@ -15,11 +15,14 @@ from streamphase.evidence.inputs import Inputs, ReadFile, ReferenceCheck
 from streamphase.evidence.scanner import Scanner
 from streamphase.formats.reads import layout
 from streamphase.formats.reads.alignments import Use
+from streamphase.formats.reads.base_modifications import METHYLATED, MODIFICATION_TAGS, read_cpgs
 from streamphase.formats.reads.stream import Batches
 from streamphase.formats.variants.fields import ALT, INFO, REF
 from streamphase.formats.variants.listed import Variant
 from streamphase.formats.variants.phased import UNPHASED, StatedPhases
 from streamphase.options import TagOptions
+from streamphase.pairing.origins import Origins
+from streamphase.pairing.results import Parent
 from streamphase.runtime.ragged import concatenate
 from streamphase.tagging.listing import read_names
 from streamphase.tagging.phases import Phases, phases_of
@@ -37,6 +40,9 @@ MOST_SHARED_GROUPS = 4  # of reads that fit several haplotypes; those of rarer o
 FOLDED = 100  # bases that two parts of a split read share, if they are from two copies of a place
 MOST_READS = 1000  # of a group, taken evenly from all
 CLEARLY = 2.0  # nats by which one allele or haplotype beats another; about 7 to 1
+
+
+CPG = np.dtype([("molecule", "i8"), ("position", "i8"), ("is_methylated", "?")])
 
 
 class Window(NamedTuple):
@@ -76,6 +82,7 @@ class Group(NamedTuple):
     copies: int  # a bit for each haplotype that its reads fit; or UNCLEAR or OTHER_COPY
     reads: list[Read]
     size: int  # of all its reads, which may be more
+    cpgs: Array | None = None  # CPG, of all of them
 
 
 class Scene(NamedTuple):
@@ -87,6 +94,8 @@ class Scene(NamedTuple):
     uninformative: int
     """Alignments in the window that show none of its sites and have no haplotype."""
     poorly_mapped: int
+    parents: dict[int, Parent]
+    """By phase set, where it is known: that of the first haplotype."""
 
 
 class _Alignments(NamedTuple):
@@ -99,9 +108,9 @@ def gather(inputs: Inputs, window: Window) -> Scene:
     """Of the inputs' first sample."""
     sample, name = inputs.catalog.samples[0], match_contig(window.contig, inputs.catalog.contigs)
     if name is None or not inputs.catalog.contigs[name].sites:
-        return Scene(sample, window, [], [], 0, 0)
+        return Scene(sample, window, [], [], 0, 0, {})
     calls = inputs.load(name)
-    stated = StatedPhases(inputs.catalog).of(name, calls.sites)
+    stated = (statements := StatedPhases(inputs.catalog)).of(name, calls.sites)
     phases = phases_of(calls.sites, stated)
     sites = _sites(inputs, calls, stated, phases)
     reader = _Reader(inputs, calls, window)
@@ -110,7 +119,15 @@ def gather(inputs: Inputs, window: Window) -> Scene:
     reader.check.finish()
     is_shown = np.array([window.start < site.position <= window.end for site in sites], np.bool_)
     groups, drawn = reader.groups(phases, is_shown)
-    return Scene(sample, window, sites, groups, reader.usable - drawn, reader.poorly_mapped)
+    origins, shown = Origins(inputs.catalog, statements), np.flatnonzero(is_shown)
+    parents = {
+        label: parent
+        for label in set(phases.phase_sets[shown].tolist()) - {UNPHASED}
+        if (parent := origins.of_first(name, calls.sites[shown[phases.phase_sets[shown] == label]]))
+    }
+    return Scene(
+        sample, window, sites, groups, reader.usable - drawn, reader.poorly_mapped, parents
+    )
 
 
 def _sites(inputs: Inputs, calls: ContigCalls, stated: Array, phases: Phases) -> list[Site]:
@@ -164,9 +181,11 @@ class _Reader:
         self._names: list[bytes] = []  # of the molecules
         self._alignments: list[_Alignments] = []
         self._evidence: list[Evidence] = []
+        self._cpgs = [np.empty(0, CPG)]
 
     def read(self, file: ReadFile) -> None:
         scanner = Scanner(self._inputs, file)
+        file.stream.further_tags.update(MODIFICATION_TAGS)
         latest: dict[bytes, tuple[int, int]] = {}
         for task in filter(None, scanner.tasks(self._batches(file))):
             alignments, uses = scanner.select(task.batch)
@@ -181,8 +200,20 @@ class _Reader:
             self._evidence.append(
                 Evidence(np.repeat(own, found.lengths), found.sites, found.scores)
             )
+            self._note_cpgs(task.batch.data, rows, own)
             wrong = self._calls.sites["position"][np.unique(seen.wrong_refs)]
             self.check.count(self._calls, len(np.unique(found.sites)), wrong)
+
+    def _note_cpgs(self, data: Array, rows: Array, molecules: Array) -> None:
+        found, _ = read_cpgs(data, rows)
+        cpgs = np.empty(len(found.positions), CPG)
+        cpgs["molecule"], cpgs["position"] = (
+            np.repeat(molecules, np.diff(found.offsets)),
+            found.positions,
+        )
+        cpgs["is_methylated"] = found.chances >= METHYLATED
+        is_inside = (found.positions >= self._window.start) & (found.positions < self._window.end)
+        self._cpgs.append(cpgs[is_inside])
 
     def _molecules(
         self, data: Array, rows: Array, latest: dict[bytes, tuple[int, int]]
@@ -208,11 +239,14 @@ class _Reader:
         labels = _labels(evidence, count, phases)
         evidence = evidence.take(is_shown[evidence.sites])
         is_drawn = (np.bincount(evidence.owners, minlength=count) > 0) | (labels != UNCLEAR)
-        groups = []
+        groups, cpgs = [], np.concatenate(self._cpgs)
         for label in np.unique(labels[is_drawn]).tolist():
             members = np.flatnonzero(is_drawn & (labels == label))
             chosen = members[:: math.ceil(len(members) / MOST_READS)]
-            groups.append(Group(label, [*self._reads(chosen, alignments, evidence)], len(members)))
+            reads = [*self._reads(chosen, alignments, evidence)]
+            groups.append(
+                Group(label, reads, len(members), cpgs[labels[cpgs["molecule"]] == label])
+            )
         return groups, int(is_drawn[alignments.molecules].sum())
 
     def _reads(self, chosen: Array, alignments: _Alignments, evidence: Evidence) -> Iterator[Read]:

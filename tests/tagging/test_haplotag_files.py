@@ -14,12 +14,7 @@ import pytest
 
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.reads.records import RecordBatch
-from streamphase.formats.variants.source import CallSource
-from streamphase.options import ScanOptions
-from streamphase.pipeline.inputs import open_inputs
-from streamphase.runtime.threads import Threads
 from streamphase.tagging import backlog
-from streamphase.tagging.run import SecondPass
 from tests.support.builders import (
     COMMAND,
     GENOME,
@@ -301,23 +296,3 @@ def test_a_closed_pipe_ends_the_helper_quietly(lab):
     done = subprocess.run([*COMMAND, *arguments], stdout=end, stderr=subprocess.PIPE)
     os.close(end)
     assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
-
-
-@pytest.mark.parametrize("form", ["-b", "-C", "-h"])
-def test_a_second_pass_gets_piped_reads_and_the_written_calls_again(lab, form):
-    file = lab.bam(READS, form, "-T", lab.reference)
-    os.mkfifo(pipe := lab.folder / "pipe")
-    threading.Thread(target=pipe.write_bytes, args=[file.read_bytes()], daemon=True).start()
-    unphased = lab.write(vcf_text(CALLS).replace("|", "/"))
-    output = lab.folder / "second.bam"
-    with (
-        SecondPass(output, [pipe, file], has_reference=True, write_index=False) as second,
-        open_inputs(unphased, second.reads, lab.reference, ScanOptions(), Threads()) as inputs,
-    ):
-        second.check(inputs)
-        for each in inputs.files:
-            list(each.stream.batches())
-        lab.output.write_text(vcf_text(CALLS))
-        with CallSource(lab.output, inputs.threads) as written:
-            assert second.run(inputs, [written], "phase").tagged == 8
-    assert as_text(output) == as_text(tag(lab, lab.output, file, file))

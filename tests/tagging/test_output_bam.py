@@ -1,5 +1,7 @@
 """`phase --output-bam` gives what `haplotag` gives afterwards."""
 
+import pytest
+
 from tests.support.builders import convert, records_of, run
 from tests.support.tagged_reads import alignments, raw_records, tag, values
 
@@ -15,6 +17,15 @@ def test_with_bare_sam_from_a_pipe_and_calls_to_a_pipe(lab, mate_pairs):
     assert raw_records(output) == raw_records(tag(lab, done.stdout, reads, reference=reference))
     assert len(values(output)) == len(alignments(mate_pairs.reads))
     assert set(values(output)) == {None, 1, 2}
+
+
+@pytest.mark.parametrize("form", ["-b", "-C"])
+def test_packed_reads_from_a_pipe_are_read_twice(lab, long_reads, form):
+    reads = convert(long_reads.reads, lab.folder / "reads.dat", form, "-T", long_reads.reference)
+    output, reference = lab.folder / "both.bam", long_reads.reference
+    done = run(long_reads.calls, "-r", reference, "--output-bam", output, stdin=reads.read_bytes())
+    assert done.returncode == 0, done.stderr
+    assert raw_records(output) == raw_records(tag(lab, done.stdout, reads, reference=reference))
 
 
 def test_several_inputs_on_one_contig_with_indexes(lab, long_reads):

@@ -23,6 +23,9 @@ from streamphase.cli.messages import logger
 )
 @shared.output
 @click.option("--gene-table", metavar="FILE", help="Write which genes lie whole in one block.")
+@click.option(
+    "--variant-table", metavar="FILE", help="Write each listed variant's haplotype and parent."
+)
 @shared.repeated("--sample", "NAME", "Only this sample.  [default: all]", "samples")
 @click.option(
     "--ped",

@@ -83,6 +83,12 @@ def _further_evidence(function: Callable[..., None]) -> Callable[..., None]:
 @click.option(
     "--other-copies", metavar="FILE", help="Write as BED where reads come from another copy."
 )
+@click.option("--output-read-list", metavar="FILE", help="Write the reads that link phased calls.")
+@click.option(
+    "--changed-genotype-list", metavar="FILE", help="Write what --distrust-genotypes has changed."
+)
+@click.option("--recombination-list", metavar="FILE", help="Write the crossovers that --ped shows.")
+@click.option("--use-ped-samples", is_flag=True, help="Phase only the samples that --ped names.")
 @shared.quiet
 def command(reads: tuple[str, ...], no_reads: bool, **given: Any) -> None:
     """Phase CALLS (VCF or BCF) with READS (BAM, CRAM or SAM, sorted by coordinate).

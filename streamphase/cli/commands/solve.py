@@ -25,7 +25,7 @@ from streamphase.options import FRAGMENTS_MIN_PQ, MAX_PLOIDY, Options
     metavar="K",
     help="The number of haplotypes.  [default: each call's own, or 2 without --calls]",
 )
-@shared.solving(min_pq=FRAGMENTS_MIN_PQ)
+@shared.solving(least_pq=FRAGMENTS_MIN_PQ)
 @shared.threads
 @shared.summary
 @shared.quiet

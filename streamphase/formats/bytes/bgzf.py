@@ -187,14 +187,14 @@ def _deflate_block(level: int, text: bytes | memoryview) -> bytes:
     return b"".join([_BLOCK_HEADER, size, body, struct.pack("<II", deflate.crc32(text), len(text))])
 
 
-def _deflate_blocks(level: int, text: Array) -> bytes:
+def deflate_blocks(level: int, text: Array) -> bytes:
     starts = range(0, len(text), BLOCK_TEXT)
     return b"".join([_deflate_block(level, text[at : at + BLOCK_TEXT].data) for at in starts])
 
 
 def deflated(chunks: Chunks, threads: Threads, level: int) -> Iterator[bytes | None]:
     """A whole BGZF file, whose blocks do not depend on the sizes of the chunks."""
-    yield from threads.map(functools.partial(_deflate_blocks, level), _in_whole_blocks(chunks))
+    yield from threads.map(functools.partial(deflate_blocks, level), _in_whole_blocks(chunks))
     yield END_OF_FILE
 
 

@@ -95,6 +95,39 @@ def select_alignments(
     return alignments[: uses[Use.USED]], uses
 
 
+def aligned_stretches(data: Array, alignments: Array) -> Array:
+    """(3, stretches): the alignment, the start and the end of each stretch between introns."""
+    stretches = np.empty((3, len(alignments) + _count_skips(data, alignments)), np.int64)
+    _find_stretches(data, alignments, stretches)
+    return stretches
+
+
+@lean_kernel
+def _count_skips(data: Array, alignments: Array) -> int:
+    count = 0
+    for alignment in alignments:
+        for index in range(alignment["operations"]):
+            count += data[alignment["cigar"] + 4 * index] & 0xF == layout.SKIP
+    return count
+
+
+@lean_kernel
+def _find_stretches(data: Array, alignments: Array, stretches: Array) -> None:
+    count, has_skips = 0, stretches.shape[1] > len(alignments)
+    for row in range(len(alignments)):
+        alignment = alignments[row]
+        stretches[0, count], at = row, alignment["start"]
+        stretches[1, count] = at
+        for index in range(alignment["operations"] if has_skips else 0):
+            operation = read_u32(data, alignment["cigar"] + 4 * index)
+            after = at + layout.reference_bases(operation)
+            if operation & 0xF == layout.SKIP:
+                stretches[2, count], count = at, count + 1
+                stretches[0, count], stretches[1, count] = row, after
+            at = after
+        stretches[2, count], count = alignment["end"], count + 1
+
+
 @lean_kernel
 def _select(
     data: Array, records: Array, groups: ReadGroups, wanted: Filter, alignments: Array, uses: Array

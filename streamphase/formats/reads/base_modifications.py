@@ -26,7 +26,7 @@ from streamphase.runtime.jit import lean_kernel, lean_step
 MM, ML, MN, OLD_MM, OLD_ML = MODIFICATION_TAGS = tuple(
     map(layout.tag_code, ["MM", "ML", "MN", "Mm", "Ml"])
 )
-SURE = 255  # the chance of a call, as ML has it
+SURE, METHYLATED = 255, 128  # chances as ML has them: that of a bare call, and a half
 _CHEBI_5MC = 27551
 _CYTOSINE, _SAME_STRAND, _METHYL, _COMMA, _END, _OTHERS_UNKNOWN, _OTHERS_UNMODIFIED = b"C+m,;?."
 _BYTES = tuple(b"Cc")

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamphase.core.contigs import Regions
+from streamphase.core.contigs import Regions, merged_spans
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.bytes.content import Content
@@ -37,6 +37,7 @@ logger = logging.getLogger(__name__)
 
 Batches = Iterator[RecordBatch | None]
 
+WORTH_SEEKING = 500_000  # bases between two regions
 _BAM_INDEXES = (".csi", ".bai")
 _CALLS_MAGICS = (b"##fi", b"BCF\x02")
 
@@ -237,7 +238,8 @@ class ReadStream:
     def _indexed_batches(self, chunks_at: Callable[[int, int, int], Chunks]) -> Batches:
         for number, (contig, _) in enumerate(self.header.contigs):
             sent = 0  # the position up to which the contig's reads have gone out
-            for start, end in self._regions.on(contig) if self._regions else ():
+            regions = self._regions.on(contig) if self._regions else ()
+            for start, end in merged_spans(regions, WORTH_SEEKING):
                 batches = self._bam_batches(chunks_at(number, start, end))
                 yield from _starting_within(batches, contig, sent, end)
                 sent = end

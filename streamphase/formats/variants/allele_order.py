@@ -86,10 +86,10 @@ class AlleleOrder:
     def _mend_line(self, original: bytes, line: bytes) -> bytes:
         content = line.rstrip(b"\r ")
         old, new = original.rstrip(b"\r ").split(b"\t"), content.split(b"\t")
-        keys = new[FORMAT].split(b":")
-        for column in self._columns:
+        keys, old_keys = (own[FORMAT].split(b":") for own in (new, old))
+        for column in self._columns if len(new) > self._columns[-1] else ():
             if old[column] != new[column]:
-                called = dict(zip(keys, old[column].split(b":"), strict=False))
+                called = dict(zip(old_keys, old[column].split(b":"), strict=False))
                 values = new[column].split(b":")
                 self._mend_call(new, keys, called, values)
                 new[column] = b":".join(values)

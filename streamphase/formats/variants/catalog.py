@@ -15,7 +15,7 @@ from streamphase.core.calls import (
     ContigCalls,
     record_keys,
 )
-from streamphase.core.contigs import Contig, Pack, SharedNames
+from streamphase.core.contigs import Contig, Pack, SharedNames, match_contig
 from streamphase.core.types import MAX_PLOIDY, Array, Kind, Outcome
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.variants.parser import Part, Wanted, parse_parts
@@ -154,6 +154,11 @@ class Catalog:
             return
         if self._options.only_snvs:
             _set_aside_all_but_snvs(table)
+        is_free = table.calls["obstacle"] == NO_OBSTACLE
+        if self._options.no_indels:
+            table.calls["obstacle"][is_free & (table.calls["kind"] == Kind.INDEL)] = Outcome.NOT_SNV
+        if match_contig(contig, self._options.excluded_chromosomes):
+            table.calls["obstacle"][is_free] = Outcome.EXCLUDED
         if self._options.ignore_filters:
             table.calls["filtered"] = False
         if number:

@@ -66,7 +66,13 @@ class VcfHeader:
         return [column for column, name in enumerate(self.samples) if name in wanted]
 
     def for_phased_output(
-        self, command: str, contigs: Iterable[str], *, redeclare: bool, original_genotypes: bool
+        self,
+        command: str,
+        contigs: Iterable[str],
+        *,
+        redeclare: bool,
+        original_genotypes: bool,
+        joins: bool = True,
     ) -> bytes:
         """The header with our fields, the contigs that it lacked, the version and the command."""
         outdated = self.misdeclared_formats() if redeclare else []
@@ -74,6 +80,7 @@ class VcfHeader:
         ours = {
             key: f'##FORMAT=<ID={key},Number=1,Type=Integer,Description="{description}">'
             for key, description in PHASE_FORMATS.items()
+            if joins or key != "JQ"
         }
         ours = {"GT": _GT, **ours, **({"OGT": _OGT} if original_genotypes else {})}
         added = [f"##contig=<ID={name}>" for name in contigs if name not in self.contigs]

@@ -165,6 +165,7 @@ class StatedPhases:
     def __init__(self, catalog: Catalog, halves: bool = False) -> None:
         self._spool, sets = catalog.spool, SetNumbers()
         self._tickets: dict[tuple[str, int], list[int]] = {}  # by contig and file
+        self.has_paternal_first = False
         are_apart = provenance.are_of_other_runs(catalog.sources)
         for number, file in enumerate(catalog.files):
             shared = {stretch.name: name for name, stretch in file.contigs.items()}
@@ -172,6 +173,7 @@ class StatedPhases:
                 file.source, file.columns, sets, is_apart=are_apart[number], halves=halves
             )
             for records in vcf:
+                self.has_paternal_first |= PATERNAL_FIRST in records.calls["phase_set"]
                 is_kept = records.calls["is_heterozygous"] | records.calls["is_partial"]
                 keys = place_keys(file.numbers[:, None], records.numbers)[is_kept]
                 ticket = self._spool.put((keys, records.calls[is_kept]))

@@ -130,7 +130,9 @@ def states_joins(header: VcfHeader) -> bool:
 
 def may_span_files(run: str | None) -> bool:
     """Whether a run is known, and may have written several VCFs."""
-    return run is not None and (not run.startswith(_OURS) or bool(re.search("also|somatic", run)))
+    return run is not None and (
+        not run.startswith(_OURS) or bool(re.search("also|somatic|--sv-f", run))
+    )
 
 
 def outputs_of(run: str) -> int:

@@ -38,6 +38,7 @@ class Job(NamedTuple):
     samples: Array  # int64, ascending: the phased samples among the header's
     scrub: bool  # clear PS, PQ and JQ from all their calls: the old values are of another type
     phase_all: bool  # a heterozygote without a result becomes a phase set of its own
+    only_adds: bool  # a call without a result keeps its old phase, and no JQ is written
     until: int  # the record to stop before
     rows: Array  # with `alleles`, as in Results
     alleles: Array
@@ -153,6 +154,7 @@ def _add_keys(
     row = cursor["row"]
     while row < len(job.rows) and job.rows[row]["record"] == cursor["record"]:
         row, needed = row + 1, needed | _keys_of(job.rows[row])
+    needed &= ~(job.only_adds << JQ)
     for key in range(PS, OGT + 1):
         if keys[key] == ABSENT and needed >> key & 1:
             keys[key], count = count, count + 1
@@ -175,7 +177,7 @@ def _rewrite_column(
     # A half-missing call, such as `1|.`, states a phase as a heterozygote does.
     is_cleared = heterozygous or (ploidy == fields.MISSING and _names_an_allele(text, value, end))
     is_barred = job.phase_all and ploidy > 1
-    if not (is_cleared or is_barred or job.scrub):
+    if not (is_cleared or is_barred or job.scrub) or (job.only_adds and row == ABSENT):
         return copy_bytes(text, start, end, output, at)
     needed, last, key = 0 if row == ABSENT else _keys_of(job.rows[row]), 0, 0
     phased = needed >> PS & 1

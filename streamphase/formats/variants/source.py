@@ -4,22 +4,24 @@ A text file is read where it is. A pipe, BCF, and the records of chosen regions 
 to a temporary file that has no name.
 """
 
+import bisect
 import contextlib
 import os
 import tempfile
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import IO, Any, Self
 
 import numpy as np
 
-from streamphase.core.contigs import FAR, Regions, match_contig, some_names
+from streamphase.core.contigs import FAR, Regions, match_contig, names_a_region, some_names
 from streamphase.errors import InputError, UsageError
 from streamphase.formats.bytes import bgzf
 from streamphase.formats.bytes.content import Content
 from streamphase.formats.bytes.htslib import quiet_cyvcf2, quiet_pysam
 from streamphase.formats.bytes.index import find_index
 from streamphase.formats.bytes.source import Chunks, Source
+from streamphase.formats.genes import by_called_contig, read_genes
 from streamphase.formats.outputs import StrPath, is_stream
 from streamphase.formats.variants import bcf
 from streamphase.formats.variants.header import VcfHeader, take_header
@@ -60,10 +62,12 @@ class CallSource:
             self.header = self._bcf_header() if self._is_bcf else take_header(self._content())
             self.samples = self.header.samples
             if chromosomes or regions or within:
-                chosen = within or Regions.parse(chromosomes, regions, self.header.contigs)
+                chosen, listed = (within, set()) if within else self._chosen(chromosomes, regions)
                 self.regions = chosen.widened(margin)
                 index = None if is_stream(path) else find_index(self.name, (".tbi", ".csi"))
                 self._keep(self._in_regions(self.regions, index))
+                if listed - set(self.lacking):  # a BED file may have more contigs than the calls
+                    self.lacking = [name for name in self.lacking if name not in listed]
                 if is_alone:
                     self.check_contigs(self.lacking)
             elif self._is_bcf:
@@ -102,6 +106,20 @@ class CallSource:
                 f"the contig {unknown[0]!r} is not in {self.name}, which has "
                 f"{some_names(sorted(self._contigs))}"
             )
+
+    def _chosen(
+        self, chromosomes: Sequence[str], regions: Sequence[str]
+    ) -> tuple[Regions, set[str]]:
+        """Also the contigs that BED files name."""
+        known = self.header.contigs
+        files = [text for text in regions if _is_a_file(text, known)]
+        named = Regions.parse(chromosomes, [text for text in regions if text not in files], known)
+        intervals, listed = defaultdict(list, named.intervals), set()
+        for path in files:
+            for contig, genes in by_called_contig(read_genes(path), known).items():
+                intervals[contig] += [part for gene in genes for part in gene.parts]
+                listed.add(contig)
+        return Regions(intervals), listed
 
     def _content(self) -> Content:
         self._source.seek(0)
@@ -156,7 +174,7 @@ class CallSource:
                 contig, intervals = name, regions.on(name.decode(errors="surrogateescape"))
                 seen.add(name.decode(errors="surrogateescape"))
             # A POS that is no number is kept, for the parser to refuse.
-            if any(not position.isdigit() or s < max(int(position), 1) <= e for s, e in intervals):
+            if intervals and (not position.isdigit() or _is_within(int(position), intervals)):
                 yield line
         self.lacking = [name for name in regions.intervals if not match_contig(name, seen)]
 
@@ -208,3 +226,14 @@ class CallSource:
             yield
         except Exception as error:  # cyvcf2 raises nothing narrower
             raise InputError(f"{self.name} {also}is damaged: {error}") from error
+
+
+def _is_a_file(text: str, contigs: Collection[str]) -> bool:
+    """If the header declares no contigs, a bare word is taken for one."""
+    may_be = (contigs or "." in text or "/" in text) and not names_a_region(text, contigs)
+    return bool(may_be) and os.path.exists(text) and not os.path.isdir(text)
+
+
+def _is_within(position: int, intervals: list[tuple[int, int]]) -> bool:
+    after = bisect.bisect(intervals, (max(position, 1), 0))
+    return after > 0 and max(position, 1) <= intervals[after - 1][1]

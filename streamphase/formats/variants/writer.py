@@ -1,6 +1,7 @@
 """The second reading of the calls, which trails the results and writes each record once."""
 
 from collections import defaultdict, deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,12 @@ from streamphase.formats.variants.sink import Sink
 from streamphase.runtime.spool import Spool
 
 
+class Manner(NamedTuple):
+    original_genotypes: bool = False  # some may be changed
+    phase_all: bool = False  # this and the next are as in `rewrite.Job`
+    only_adds: bool = False
+
+
 class OrderedWriter:
     """Takes results contig by contig in any order, and writes records in the order of the VCF."""
 
@@ -25,11 +32,10 @@ class OrderedWriter:
         sink: Sink,
         spool: Spool,
         command: str,
-        original_genotypes: bool = False,
+        manner: Manner,
         relationships: Relationships | None = None,
-        phase_all: bool = False,
     ) -> None:
-        self._phase_all = phase_all
+        self._manner = manner
         self._file, self._sink, self._spool = file, sink, spool
         self._contigs = deque(file.contigs)
         self._waiting: defaultdict[str, deque[int]] = defaultdict(deque)
@@ -45,12 +51,14 @@ class OrderedWriter:
         self._scrub = len(file.columns) == len(header.samples) and bool(
             header.misdeclared_formats()
         )
+        self._scrub &= not manner.only_adds
         sink.write(
             header.for_phased_output(
                 command,
                 [stretch.name for stretch in file.contigs.values()],
                 redeclare=self._scrub,
-                original_genotypes=original_genotypes,
+                original_genotypes=manner.original_genotypes,
+                joins=not manner.only_adds,
             )
         )
 
@@ -87,7 +95,9 @@ class OrderedWriter:
         if (np.diff(self._file.numbers) < 0).any():
             order = np.lexsort((rows["sample"], rows["record"]))
             rows, alleles = rows[order], alleles[order]
-        job = rewrite.Job(self._samples, self._scrub, self._phase_all, results.until, rows, alleles)
+        job = rewrite.Job(
+            self._samples, self._scrub, *self._manner[1:], results.until, rows, alleles
+        )
         cursor = self._cursors[0]
         cursor["row"] = 0
         while cursor["record"] < job.until:

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.core.calls import POSITION_BITS, place_keys
+from streamphase.core.calls import place_keys
 from streamphase.core.observations import Observations
 from streamphase.core.types import Array
-from streamphase.formats.reads import layout
-from streamphase.runtime.bytewise import read_u32
-from streamphase.runtime.jit import lean_kernel
+from streamphase.formats.reads.alignments import aligned_stretches
 from streamphase.runtime.ragged import concatenate
 
 BIN_BITS = 6
@@ -48,35 +46,9 @@ class Coverage(NamedTuple):
 
 
 def glean(data: Array, alignments: Array, shown: Observations) -> Gleaned:
-    edges = np.empty((2, len(alignments) + _count_skips(data, alignments)), np.int64)
-    _find_edges(data, alignments, edges)
+    stretches = aligned_stretches(data, alignments)
+    edges = place_keys(alignments["sample"][stretches[0]], -(-stretches[1:] >> BIN_BITS))
     keys, places = np.unique_inverse(edges.ravel())
     changes = np.bincount(places, np.repeat([1, -1], edges.shape[1]), len(keys))
     kept = np.flatnonzero(changes)
     return Gleaned(keys[kept], changes[kept].astype(np.int32), *shown.allele_counts())
-
-
-@lean_kernel
-def _count_skips(data: Array, alignments: Array) -> int:
-    count = 0
-    for alignment in alignments:
-        for index in range(alignment["operations"]):
-            count += data[alignment["cigar"] + 4 * index] & 0xF == layout.SKIP
-    return count
-
-
-@lean_kernel
-def _find_edges(data: Array, alignments: Array, edges: Array) -> None:
-    """The first bin of each stretch between skips, and the bin after its last."""
-    count, has_skips = 0, edges.shape[1] > len(alignments)
-    for alignment in alignments:
-        origin, at = alignment["sample"] << POSITION_BITS, alignment["start"]
-        edges[0, count] = origin - (-at >> BIN_BITS)
-        for index in range(alignment["operations"] if has_skips else 0):
-            operation = read_u32(data, alignment["cigar"] + 4 * index)
-            after = at + layout.reference_bases(operation)
-            if operation & 0xF == layout.SKIP:
-                edges[1, count] = origin - (-at >> BIN_BITS)
-                edges[0, count + 1], count = origin - (-after >> BIN_BITS), count + 1
-            at = after
-        edges[1, count], count = origin - (-alignment["end"] >> BIN_BITS), count + 1

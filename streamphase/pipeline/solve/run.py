@@ -175,7 +175,7 @@ def _solve_to_vcf(
     from streamphase.formats.variants.catalog import Catalog
     from streamphase.formats.variants.sink import open_sink
     from streamphase.formats.variants.source import CallSource
-    from streamphase.formats.variants.writer import OrderedWriter
+    from streamphase.formats.variants.writer import Manner, OrderedWriter
     from streamphase.pipeline.solve.called import CalledFragments, choose_sample
     from streamphase.runtime.spool import Spool
 
@@ -189,7 +189,8 @@ def _solve_to_vcf(
         open_sink(output, options.output_type, options.write_index, threads)
     )
     solved = [(matrix, solver(matrix)) for matrix in called.matrices]
-    writer = OrderedWriter(catalog.files[0], sink, spool, command, options.distrust_genotypes)
+    manner = Manner(options.distrust_genotypes)
+    writer = OrderedWriter(catalog.files[0], sink, spool, command, manner)
     for results in called.results([solution.phase for _, solution in solved]):
         writer.submit(results)
     writer.finish()

@@ -1,0 +1,1 @@
+"""From the phase to an answer for each gene: `count` and `haplotypes`."""
