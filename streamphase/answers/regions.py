@@ -1,6 +1,7 @@
 """The genes or the windows of a contig, and which of them some stretches touch."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -54,10 +55,10 @@ class Genes:
 
     def __init__(self, genes: Sequence[Gene]) -> None:
         self.count, self._names = len(genes), [gene.name for gene in genes]
-        parts = [
-            (*part, number) for number, gene in enumerate(genes) for part in _apart(gene.parts)
-        ]
-        table = np.array(parts, np.int64).reshape(-1, 3)
+        parts = [gene.parts if len(gene.parts) == 1 else merged_spans(gene.parts) for gene in genes]
+        bounds = np.fromiter(chain.from_iterable(chain.from_iterable(parts)), np.int64)
+        owners = np.repeat(np.arange(self.count), np.fromiter(map(len, parts), np.int64))
+        table = np.column_stack([bounds.reshape(-1, 2), owners])
         self._starts, self._ends, self._genes = table[
             np.argsort(table[:, 0], kind="stable")
         ].T.copy()
@@ -88,7 +89,3 @@ class Genes:
     def describe(self, numbers: Array) -> tuple[list[str], Array, Array]:
         starts, ends = self._spans[:, numbers]
         return [self._names[number] for number in numbers.tolist()], starts, ends
-
-
-def _apart(parts: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    return parts if len(parts) == 1 else merged_spans(parts)

@@ -222,7 +222,7 @@ def _chosen(calls: list[_Call], haplotype: int) -> list[Edit]:
     taken: list[Edit] = []
     around: list[Edit] = []  # inversions and duplications, which hold other edits
     large: list[tuple[int, Edit]] = []
-    for call in sorted(calls, key=lambda call: call.rank):
+    for call in sorted(calls, key=lambda call: (call.rank, call.label == NO_SET)):
         if (edit := call.edits[haplotype % len(call.edits)]) is None:
             continue
         if edit.shape in (Shape.INVERSION, Shape.DUPLICATION):

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import re
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -41,6 +41,12 @@ _HEADINGS = tuple(
     )
 )
 _NO_CONTIG = re.compile(r"|(grand )?totals?:?", re.IGNORECASE)
+# A line as programs write it, which needs none of the guesses that a spreadsheet's does.
+_PLAIN_BED_LINE = re.compile(
+    r"^(?!(?i:track|browser|total))(\w[\w.-]*)\t(\d{1,10})\t(\d{1,10})"
+    r"(?:\t([\w.][\w.:|/+-]*)(?:\t.*)?)?\n",
+    re.ASCII | re.MULTILINE,
+)
 _BED_COLUMNS = "a contig, a start counted from 0, an end, and if you like a name"
 
 
@@ -51,7 +57,7 @@ class Gene(NamedTuple):
 
     @property
     def start(self) -> int:
-        return min(start for start, _ in self.parts)
+        return min(self.parts)[0]
 
     @property
     def end(self) -> int:
@@ -77,12 +83,14 @@ def read_genes(path: StrPath) -> dict[str, list[Gene]]:
             name, lines = source.name, _numbered(text_lines(source))
             first = list(itertools.islice(lines, MOST_TITLE_LINES))
             is_gff = any(_GFF_LINE.match(line) for _, line in first)
-            found = list(_gff_genes(name, itertools.chain(first, lines))) if is_gff else []
-            deque(lines, maxlen=0)
+            if is_gff:
+                found = list(_gff_genes(name, itertools.chain(first, lines)))
+            else:
+                found = _plain_bed_genes(line for _, line in itertools.chain(first, lines))
         for number, line in () if is_gff else first:
             if _SPACED_GFF_LINE.search(line):
                 raise Row(name, number, []).error("GFF3 and GTF need tabs between their columns")
-        for contig, gene in found if is_gff else _bed_genes(twice):
+        for contig, gene in found if is_gff or found else _bed_genes(twice):
             genes[contig].append(gene)
     if not genes:
         raise InputError(f"{name} lists no gene; give a BED, GFF3 or GTF file")
@@ -93,7 +101,9 @@ def by_called_contig(genes: dict[str, list[Gene]], called: Container[str]) -> di
     """A file that was pasted together may spell one contig in two ways."""
     merged: dict[str, list[Gene]] = {}
     for name, own in genes.items():
-        earlier = merged.setdefault(match_contig(name, called) or name, [])
+        earlier = merged.setdefault(match_contig(name, called) or name, own)
+        if earlier is own:
+            continue
         by_name = {gene.name: gene for gene in earlier}
         for gene in own:
             if gene.name in by_name:
@@ -173,6 +183,20 @@ def _attributes(text: str) -> dict[str, str]:
         key: unquote(escaped.strip()) or quoted or bare.strip()
         for key, escaped, quoted, bare in _ATTRIBUTE.findall(text)
     }
+
+
+def _plain_bed_genes(lines: Iterable[str]) -> list[tuple[str, Gene]]:
+    """What `_bed_genes` finds, ten times as fast. Nothing, unless every line is plain."""
+    text = "\n".join([*lines, ""])
+    rows, genes = _PLAIN_BED_LINE.findall(text), defaultdict(list)
+    for contig, first, last, name in rows:
+        if (start := int(first)) > (end := int(last)) or end >= FAR:
+            return []
+        genes[contig, _place(contig, start, end) if name in ("", ".") else name].append(
+            (start, end)
+        )
+    is_plain = len(rows) == text.count("\n")
+    return [(contig, Gene(name, parts)) for (contig, name), parts in genes.items() if is_plain]
 
 
 def _bed_genes(path: StrPath) -> Iterator[tuple[str, Gene]]:

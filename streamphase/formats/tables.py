@@ -204,8 +204,10 @@ _SPECIAL_STARTS = ("=", "+", "-", "@", '"')
 ESCAPES = str.maketrans({"\t": r"\t", "\n": r"\n", "\r": r"\r"})
 
 
+def tsv_cell(name: str) -> str:
+    text = f"'{name}" if name.startswith(_SPECIAL_STARTS) and len(name) > 1 else name
+    return text if text.isprintable() else text.translate(ESCAPES)
+
+
 def tsv_row(names: Iterable[str], figures: Iterable[float] = ()) -> str:
-    texts = [
-        f"'{name}" if len(name) > 1 and name.startswith(_SPECIAL_STARTS) else name for name in names
-    ]
-    return "\t".join([*(text.translate(ESCAPES) for text in texts), *map(str, figures)])
+    return "\t".join([*map(tsv_cell, names), *map(str, figures)])

@@ -1,10 +1,10 @@
-"""`count` and `haplotypes`: from the files to their rows, and to the tables."""
+"""`count` and `haplotypes`: from the files to their rows."""
 
 import contextlib
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,10 +21,9 @@ from streamphase.core.strangers import stranger_warning
 from streamphase.errors import UsageError
 from streamphase.evidence.inputs import Inputs, why_no_read_was_used
 from streamphase.formats.genes import Gene, by_called_contig, read_genes
-from streamphase.formats.outputs import StrPath, all_or_none, check_paths, open_output
+from streamphase.formats.outputs import StrPath, all_or_none, check_paths
 from streamphase.formats.reads.alignments import Use
 from streamphase.formats.reads.base_modifications import Tags
-from streamphase.formats.tables import tsv_row
 from streamphase.formats.variants.phased import STATED
 from streamphase.options import LEAST_WINDOW, ScanOptions
 from streamphase.pairing.origins import Origins
@@ -36,7 +35,6 @@ from streamphase.tagging.phases import PhaseCatalog
 logger = logging.getLogger(__name__)
 
 MARGIN = 1_000_000  # bases around a region, from which a deletion or a read may reach into it
-FASTA_LINE = 80
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -253,81 +251,3 @@ def asking(
         raise UsageError(f"--window must be at least {LEAST_WINDOW} bases")
     with all_or_none(), contextlib.ExitStack() as stack:
         yield Answers(question, stack, everyone)
-
-
-def write_counts(question: Question, output: StrPath) -> str:
-    """Returns a summary for people."""
-    totals = Counter[str]()
-    with asking(question, [output], everyone=False) as answers, open_output(output) as stream:
-        numbers = range(1, answers.ploidy + 1)
-        columns = [*Count._fields[:6], *(f"reads{n}" for n in numbers), *Count._fields[7:10]]
-        if question.methylation:
-            columns += ["cpgs", *(f"methylated{n}" for n in numbers), "methylation_p_value"]
-        stream.write(_line(columns))
-        for row in answers.counts():
-            padding = (None,) * (answers.ploidy - len(row.reads))
-            cells = [
-                *row[3:6],
-                *row.reads,
-                *padding,
-                row.unassigned,
-                _short(row.p_value),
-                row.parent1,
-            ]
-            if row.methylated is not None:
-                cells += [
-                    row.cpgs,
-                    *map(_short, (*row.methylated, *padding, row.methylation_p_value)),
-                ]
-            stream.write(_line(row[:3], cells))
-            totals["rows"] += 1
-            totals["uneven"] += row.p_value is not None and row.p_value < 0.05
-            totals["tested"] += row.p_value is not None
-    return (
-        f"Wrote {totals['rows']:,} rows. Of the {totals['tested']:,} with assigned reads, "
-        f"{totals['uneven']:,} have a p_value under 0.05."
-    )
-
-
-def write_haplotypes(question: Question, output: StrPath | None, table: StrPath | None) -> str:
-    """Returns a summary for people."""
-    count = 0
-    with (
-        asking(question, [output, table], everyone=True) as answers,
-        contextlib.ExitStack() as stack,
-    ):
-        fasta, rows = (
-            None if path is None else stack.enter_context(open_output(path))
-            for path in (output, table)
-        )
-        if rows:
-            rows.write(_line(Haplotype._fields))
-        for one in answers.haplotypes():
-            count += 1
-            if rows:
-                rows.write(_line(one[:3], [*one[3:-1], one.sequence or None]))
-            if fasta:
-                fasta.write(_fasta_entry(one))
-    return f"Wrote {count:,} sequences."
-
-
-def _fasta_entry(one: Haplotype) -> bytes:
-    words = one.sample, one.name, f"{one.chrom}:{one.start}-{one.end}", f"h{one.haplotype}"
-    name = "_".join("|".join(words).split())
-    facts = " ".join(
-        f"{key}={_text(getattr(one, key))}" for key in ("phase_set", "dosage", "quality")
-    )
-    lines = (one.sequence[at : at + FASTA_LINE] for at in range(0, len(one.sequence), FASTA_LINE))
-    return "\n".join([f">{name} {facts}", *lines, ""]).encode(errors="surrogateescape")
-
-
-def _short(value: float | None) -> str | None:
-    return None if value is None else f"{value:.4g}"
-
-
-def _text(cell: object) -> str:
-    return "." if cell is None else str(cell).removesuffix(".0")
-
-
-def _line(names: Iterable[str], cells: Iterable[object] = ()) -> bytes:
-    return "\t".join([tsv_row(names), *map(_text, cells)]).encode(errors="surrogateescape") + b"\n"

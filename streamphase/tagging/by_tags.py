@@ -67,9 +67,9 @@ class TagPhaser:
             if own is not calls:
                 yield from [self._placed(calls, concatenate(held))] if calls else []
                 calls, held = own, []
-                is_open: Array = self._are_open(own, self._phases.load(own.name))
+                is_open = self._are_open(own, self._phases.load(own.name))
             self.tally.count_sites(own, seen.observations.sites, seen.wrong_refs)
-            is_tagged = (cells.tags[:, :2] > 0).all(axis=1)
+            is_tagged = cells.tags[:, :2].min(axis=1) > 0
             self.tagged_reads += int(is_tagged[seen.observations.offsets[:-1]].sum())
             kept = is_tagged & is_open[cells.sites]
             held.append(_Cells(*(column[kept] for column in cells)))

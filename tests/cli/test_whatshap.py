@@ -102,7 +102,7 @@ def test_stats_writes_the_block_list_of_whatshap(tmp_path):
 
 
 @needs("whatshap")
-@pytest.mark.parametrize("name", ["phase", "haplotag", "stats", "compare"])
+@pytest.mark.parametrize("name", [*whatshap.FLAGS, "stats", "split"])
 def test_every_flag_of_whatshap_is_known(name):
     usage = subprocess.check_output(["whatshap", name, "--help"], text=True)
     declarations = " ".join(re.findall(r"^  (-.*?)(?:  |$)", usage, re.MULTILINE))
@@ -158,8 +158,8 @@ def test_a_flag_is_refused_with_a_remedy(line, remedy):
 
 
 def test_another_command_is_refused_with_a_remedy():
-    done = run("polyphase", "-p", 4, "calls.vcf", "reads.bam")
-    assert (done.returncode, "takes any ploidy" in done.stderr) == (2, True)
+    done = run("genotype", "calls.vcf", "reads.bam")
+    assert (done.returncode, "use a variant caller" in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("flags", [[], ["--tag-supplementary"]])

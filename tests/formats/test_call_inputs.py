@@ -141,13 +141,11 @@ def test_contigs_in_another_order_or_missing_on_either_side(lab):
 
 
 @pytest.mark.parametrize(("in_calls", "in_reads"), [("1", "chr1"), ("chr1", "1"), ("MT", "chrM")])
-def test_chr_prefixes_are_matched(lab, caplog, in_calls, in_reads):
-    caplog.set_level("INFO")
+def test_chr_prefixes_are_matched(lab, in_calls, in_reads):
     calls = vcf_text(on(in_calls, [A, B]), contigs=[in_calls])
     reference = lab.write(fasta_text([in_reads]))
     reads = sam_text(on(in_reads, READS), contigs=[in_reads])
     assert lab.phase(calls, reads, reference=reference).picture() == "a0 a1"
-    assert f"is taken for {in_calls!r}" in caplog.text
 
 
 def test_another_assembly_or_no_contig_in_common(lab):

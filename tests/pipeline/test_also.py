@@ -213,7 +213,7 @@ def test_the_commands_take_the_files_together(lab):
     piped = through_a_named_pipe(lab, vcf_text([SV]).encode())
     arguments = ["--also", piped, structural, "-r", lab.reference, "--report", page]
     done = run(lab.write(vcf_text([A, B, C, D])), reads, "-o", small, "-Oz", *arguments)
-    assert "4 of 4 SNVs and MNVs, 1 of 1 structural variants" in done.stderr
+    assert "4 SNVs and MNVs, 1 structural variants" in done.stderr
     assert "<td>structural variants</td>" in page.read_text()
     assert small.read_bytes().startswith(b"\x1f\x8b")
     assert len(records_of(structural)) == 1

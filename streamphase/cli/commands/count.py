@@ -47,7 +47,8 @@ def command(
       streamphase count phased.vcf.gz reads.bam -r ref.fa --window 2000 --methylation
     """
     reads = shared.reads_or_standard_input(reads)
-    from streamphase.pipeline.answers import Question, write_counts
+    from streamphase.pipeline.answer_tables import write_counts
+    from streamphase.pipeline.answers import Question
 
     question = Question(
         phased=[phased, *also],

@@ -43,7 +43,8 @@ def command(
       streamphase haplotypes phased.vcf.gz -r ref.fa --genes genes.bed -o genes.fa --table genes.tsv
       streamphase haplotypes phased.vcf.gz sv.phased.vcf.gz -r ref.fa --region chr1:2001-6000
     """
-    from streamphase.pipeline.answers import Question, write_haplotypes
+    from streamphase.pipeline.answer_tables import write_haplotypes
+    from streamphase.pipeline.answers import Question
 
     question = Question(
         phased=phased,
