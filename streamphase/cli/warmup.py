@@ -62,7 +62,10 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
     panel, binary_panel = _edited(data.truth, _as_panel), folder / "panel.bcf"
     elsewhere = _edited(data.truth, _elsewhere)
     quiet_pysam().bcftools.view("-Ob", "-o", str(binary_panel), str(elsewhere), catch_stdout=False)
-    fragments = folder / "fragments"
+    fragments, tagged, listing = (folder / name for name in ("fragments", "tagged", "listing"))
+    (fastq := folder / "reads.fastq").write_text("@read\nA\n+\n?\n")
+    tagging = "-r", data.reference, "-o", tagged, "--output-haplotag-list", listing
+    tumour = "--tumour", data.reads, "--somatic", flipped, folder / "somatic"
 
     yield [
         ["extract", data.calls, data.reads, "-r", data.reference, "-o", fragments],
@@ -80,7 +83,10 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
         ["phase", data.calls, data.reads, "--scaffold", data.truth, "--hic", data.reads],
         ["phase", data.calls, data.reads, "--panel", panel, "--panel", binary_panel],
         ["phase", _edited(data.calls, _with_gap), sam, "--methylation"],
-        ["haplotag", data.truth, cram, "-r", data.reference],
+        ["haplotag", data.truth, cram, *tagging],
+        ["phase", data.calls, data.reads, *tumour],
+        ["count", data.truth, sam, "--window=1000", "--methylation"],
+        ["unphase", data.truth],
         ["solve", fragments, "--calls", data.calls],
         ["compare", data.truth, flipped],
         ["phase", draft.calls, draft.reads],
@@ -90,7 +96,10 @@ def _stages(folder: Path) -> Iterator[list[Command]]:
         if solver.polyploid:
             rest.append(["phase", some_filtered, polyploid.reads, f"--solver={name}"])
     yield rest
-    yield [["solve", matrices[0], f"--solver={name}"] for name in BUILT_IN]
+    last: list[Command] = [["solve", matrices[0], f"--solver={name}"] for name in BUILT_IN]
+    for reads in (tagged, fastq):
+        last.append(["split", reads, listing, "--output-h1", reads.with_suffix(".half")])
+    yield [*last, ["haplotagphase", data.calls, tagged]]
 
 
 def _edited(vcf: Path, edit: Callable[[bytes], bytes]) -> Path:
@@ -139,7 +148,7 @@ def _with_parents(vcf: bytes) -> bytes:
 
 
 def _run(command: Command) -> Command:
-    alone = [] if command[0] == "compare" else ["--threads=1"]
+    alone = [] if command[0] in ("compare", "unphase") else ["--threads=1"]
     done = subprocess.run(
         [*python_command("from streamphase.cli.main import main; main()"), *command, *alone],
         stdout=subprocess.DEVNULL,

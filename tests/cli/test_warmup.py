@@ -83,6 +83,13 @@ def test_nothing_is_left_to_compile_on_another_cpu_model_either(
         ["solve", "fragments", "--calls", calls, "-o", "solved.vcf"],
         ["stats", "solved.vcf", "--gtf", "blocks.gtf"],
         ["compare", truth, "phased.vcf.gz"],
+        ["phase", calls, reads, "--tumour", cram, *reference, "--somatic", calls, "somatic.vcf"],
+        ["phase", calls, reads, "--output-read-list", "reads.tsv"],
+        ["count", truth, cram, *reference, "--window", "5000", "--methylation"],
+        ["haplotypes", truth, *reference, "--region", "chr1:1-9000", "--reads", reads],
+        ["haplotagphase", calls, "tagged.bam", *reference],
+        ["split", reads, lab.write("read\tH1\n"), "--output-h1", "h1.bam"],
+        ["unphase", "phased.bcf"],
         ["plan"],
         ["demo"],
     ]

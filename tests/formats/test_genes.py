@@ -80,3 +80,9 @@ def test_lines_of_bed_share_a_name_but_features_only_an_id(lab):
 def test_bad_files(lab, content, complaint):
     with pytest.raises(InputError, match=complaint):
         read_genes(lab.write(content))
+
+
+def test_a_plain_bed_file_is_read_as_a_spreadsheet_s_is(lab):
+    text = "chr1\t5\t9\tA\t0\t+\nchr1\t1\t3\tA\n2\t0\t7\nchr1\t2\t4\t.\t1\n"
+    assert read_genes(lab.write(text)) == read_genes(lab.write(text.replace("\t", ";")))
+    assert read_genes(lab.write(text))["chr1"][0] == ("A", [(5, 9), (1, 3)])

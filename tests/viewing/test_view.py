@@ -7,6 +7,7 @@ import pysam
 import pytest
 from PIL import Image, ImageColor
 
+import streamphase
 from streamphase import UsageError
 from streamphase.options import ScanOptions
 from streamphase.viewing import picture, run
@@ -177,3 +178,21 @@ def test_bad_regions(draw, region, complaint):
 def test_an_unknown_format_is_refused(lab):
     with pytest.raises(UsageError, match=r"\.svg, \.png or \.html"):
         run.view("calls", ["reads"], "chr1", lab.folder / "picture.pdf")
+
+
+def test_methylation_is_drawn_for_each_haplotype(draw):
+    marked = [replace(read(50, 350, A, C), tags=("MM:Z:C+m.;",)) for _ in range(3)]
+    assert "CpGs: methylated" not in draw([A, B, C], diploid(50, 350, [A, C], [B])).words
+    drawing = draw([A, B, C], [*marked, read(50, 350, B)])
+    assert {tip for *_, colour, tip in drawing.boxes if colour == picture.UNMETHYLATED and tip} == {
+        "0% methylated"
+    }
+
+
+def test_the_parents_are_named(lab):
+    calls = [snv(at, "0/1\t0/0\t1/1") for at in (100, 200, 300)]
+    reads = lab.bam([read(50, 350, *calls * (n < 5)) for n in range(8)])
+    text, output = vcf_text(calls, ["sample", "dad", "mum"]), lab.folder / "picture.svg"
+    streamphase.phase(lab.write(text), reads, lab.output, ped=lab.write("f sample dad mum\n"))
+    run.view(lab.output, [reads], "chr1:1-400", output, reference=lab.reference)
+    assert {"3 reads, father", "5 reads, mother"} <= set(Drawing(output.read_text()).words)

@@ -10,7 +10,7 @@ from streamphase.core.contigs import Profile
 from streamphase.core.observations import Observations
 from streamphase.core.phred import qualities
 from streamphase.core.strangers import judge_counts, new_tallies
-from streamphase.core.types import Array, Kind, Outcome, SitePhase
+from streamphase.core.types import Array, Kind, SitePhase
 from streamphase.errors import InputError
 from streamphase.evidence.scanner import Glimpse
 from streamphase.formats.variants.results import ContigResults
@@ -128,7 +128,6 @@ class Tumour(Joiner):
     ) -> None:
         """By the SNVs of all contigs so far, other than those that the normal lacks too."""
         is_witness = (sites["kind"] == Kind.SNV) & ~sites["filtered"]
-        is_witness &= part.phase.outcomes != Outcome.OTHER_COPY
         is_witness &= false_chances_of(normal.counts[part.sites]) < FALSE_ABOVE
         counts = tumour.counts[part.sites[is_witness]]
         verdicts, bounds = np.zeros(len(counts), np.bool_), np.array([[0], [len(counts)]])

@@ -101,6 +101,10 @@ class Shares:
         states, is_break = np.empty(shape[0], np.int64), np.zeros(shape[0], np.bool_)
         _decode(self._chain, np.empty(shape, np.int8), np.empty((2, shape[1])), states, is_break)
         numbers, signs = np.cumsum(is_break), _SIGNS[states]
+        # The one even share may beat each uneven one, and still lose to them together.
+        leans = self.leans
+        is_uneven = np.bincount(numbers, np.abs(leans) - 0.5) > 0
+        signs = np.where((signs == 0) & is_uneven[numbers], np.sign(leans), signs)
         excess = signs * (bins.firsts - bins.reads / 2) / (1 - 2 * bins.errors)
         pooled = np.bincount(numbers, excess) / np.maximum(np.bincount(numbers, bins.reads), 1)
         return numbers, 0.5 + signs * pooled[numbers].clip(0, 0.5)
