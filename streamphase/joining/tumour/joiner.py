@@ -25,6 +25,8 @@ from streamphase.phasing.findings import FALSE_ABOVE
 from streamphase.runtime.spool import Spool
 
 LEAST_LINK = 0.5  # a lean. With less, the sample is as likely balanced there.
+# Of a balanced sample's many contigs, some seem uneven by chance.
+SURELY_UNEVEN = 0.002
 # An imbalance that the normal has this much of is one of alignment, and not of the tumour.
 SHARED_WITH_THE_NORMAL = 0.5
 LEAST_WITNESSES = 20  # the last sites of a contig, at all of which the tumour must look foreign
@@ -84,6 +86,8 @@ class Tumour(Joiner):
         self.notes.used += int(bins.reads.sum())
         self.notes.learn("breakpoints_per_megabase", 1e6 * shares.rate, len(bins.reads))
         self.notes.learn("overdispersion", shares.spread, len(bins.reads))
+        if shares.even_chance > SURELY_UNEVEN:
+            return
         one, other, log_odds = _links(shares, _own_leans(shares, control))
         links = links_as_they_lie(one, other, log_odds, phase.haplotypes)
         yield Proposal(self._sample, links, phase._replace(pq=pq))

@@ -18,6 +18,7 @@ from streamphase.runtime.jit import lean_kernel, lean_step
 
 SHARES = np.linspace(0, 1, 41)
 BIN_BASES, SURE_ODDS, ROUNDS = 20_000, 2.0, 4
+CLEAR_LEAN = 0.8
 _SIGNS = np.sign(np.round(SHARES - 0.5, 9))
 # A share next to a half cannot be told from the biases of alignment.
 _PRIOR = np.where(np.abs(SHARES - 0.5) < 0.04, 0.0, 1.0)
@@ -83,6 +84,11 @@ class Shares:
         return self._posterior @ _SIGNS
 
     @property
+    def even_chance(self) -> float:
+        """That the shares are even all along is no likelier than this."""
+        return float(self._posterior[:, _SIGNS == 0].min())
+
+    @property
     def imbalances(self) -> Array:
         """By bin: how far the share is from a half."""
         return self._posterior @ np.abs(SHARES - 0.5)
@@ -103,7 +109,7 @@ class Shares:
         numbers, signs = np.cumsum(is_break), _SIGNS[states]
         # The one even share may beat each uneven one, and still lose to them together.
         leans = self.leans
-        is_uneven = np.bincount(numbers, np.abs(leans) - 0.5) > 0
+        is_uneven = np.bincount(numbers, np.abs(leans) - CLEAR_LEAN) > 0
         signs = np.where((signs == 0) & is_uneven[numbers], np.sign(leans), signs)
         excess = signs * (bins.firsts - bins.reads / 2) / (1 - 2 * bins.errors)
         pooled = np.bincount(numbers, excess) / np.maximum(np.bincount(numbers, bins.reads), 1)
