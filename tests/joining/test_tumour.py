@@ -10,6 +10,7 @@ import streamphase
 from streamphase.core import parameters
 from streamphase.joining.tumour import shares
 from tests.support.builders import Phased, diploid, read, run, sam_text, snv, vcf_text
+from tests.support.populations import packed
 from tests.support.tagged_reads import alignments, tag
 
 seeds = pytest.mark.parametrize("seed", range(5))
@@ -31,7 +32,7 @@ def tumour_reads(first, second, *hits):
     ]
 
 
-def phase(lab, tumour, somatic=None, normal=NORMAL, calls=LEFT + RIGHT, **files):
+def phase(lab, tumour, somatic=None, normal=NORMAL, calls=LEFT + RIGHT, regions=(), **files):
     """The germline's outcome, and the somatic calls'."""
     output = lab.folder / "somatic.vcf"
     summary = streamphase.phase(
@@ -41,7 +42,7 @@ def phase(lab, tumour, somatic=None, normal=NORMAL, calls=LEFT + RIGHT, **files)
         reference=lab.reference,
         tumour=lab.bam(tumour, groups={"group": "cancer"}),
         somatic=somatic and (lab.path_of(somatic, vcf_text), output),
-        options=streamphase.Options(threads=1),
+        options=streamphase.Options(threads=1, regions=regions),
         **files,
     )
     return Phased(lab.output, summary), somatic and Phased(output, summary)
@@ -96,6 +97,14 @@ def test_a_somatic_call_gets_a_haplotype_and_changes_no_other(lab, side):
     assert somatic.values("HAD")[0].split(",")[order] == ["9", "0"]
     assert somatic.values("HDP")[0].split(",")[order] == ["30", "20"][:: 1 - 2 * side]
     assert germline.summary.somatic.unphased == {"not_in_reads": 1}
+
+
+@pytest.mark.parametrize("kind", ["v", "z", "b"])
+@pytest.mark.parametrize(("region", "sets"), [("chr1:1-1200", ["1000"]), ("chr1:3000-5000", [])])
+def test_a_region_narrows_the_somatic_calls_too(lab, kind, region, sets):
+    text, reads = vcf_text([HIT, RIVAL]), tumour_reads(30, 20, (0, HIT, range(9)))
+    calls = text if kind == "v" else packed(lab, text, kind)
+    assert phase(lab, reads, calls, regions=[region])[1].values("PS") == sets
 
 
 def test_a_call_on_both_haplotypes_gets_none(lab):

@@ -4,9 +4,10 @@ A call's GT may be 0/1, 1/1 or absent, and the file may have a column for the no
 shown each as a heterozygote of the sample whose tumour it is.
 """
 
+import itertools
 import re
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -85,12 +86,8 @@ class SomaticCalls(CallSource):
         sink.write(
             header.for_phased_output(command, contigs, redeclare=True, original_genotypes=True)
         )
-        for number, line in enumerate(self._original_lines()):
+        for number, line in enumerate(itertools.chain.from_iterable(self.lines())):
             sink.write(self._rewritten(line.split(b"\t"), placed.get(number)))
-
-    def _original_lines(self) -> Iterator[bytes]:
-        for chunk in (chunk for chunk in super().records() if chunk is not None):
-            yield from filter(None, (line.rstrip(b"\r ") for line in chunk.tobytes().split(b"\n")))
 
     def _tumours_column(self, owner: str, names: Collection[str]) -> int:
         """Each sign narrows the columns down, unless it fits none of them."""

@@ -81,14 +81,17 @@ class CallSource:
         self._resources.close()
 
     def records(self) -> Chunks:
-        """The lines after the header, from the first again."""
+        """The lines after the header, from the first again. A subclass may rewrite them."""
+        return self._own_records()
+
+    def _own_records(self) -> Chunks:
         content = self._content()
         take_header(content)
         return content.lines()
 
     def lines(self) -> Iterator[list[bytes]]:
-        """`records` for Python, a chunk at a time, without blank lines and line endings."""
-        for chunk in self.records():
+        """The file's own records, a chunk at a time, without blank lines and line endings."""
+        for chunk in self._own_records():
             if chunk is not None:
                 lines = (line.rstrip(b"\r ") for line in chunk.tobytes().split(b"\n"))
                 yield [line for line in lines if line]
@@ -179,7 +182,7 @@ class CallSource:
         self.lacking = [name for name in regions.intervals if not match_contig(name, seen)]
 
     def _text_lines(self) -> Iterator[bytes]:
-        for chunk in self.records():
+        for chunk in self._own_records():
             if chunk is not None:
                 yield from chunk.tobytes().splitlines(keepends=True)
 
