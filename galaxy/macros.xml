@@ -102,13 +102,12 @@
     <xml name="only_snvs" tokens="help">
         <param argument="--only-snvs" type="boolean" truevalue="--only-snvs" falsevalue="" label="Only SNVs" help="@HELP@"/>
     </xml>
-    <xml name="read_files">
-        <param name="reads" type="data" format="bam,cram,sam" multiple="true" label="Aligned reads" help="Sorted by coordinate. Several datasets are used together, and may be of different technologies."/>
+    <xml name="reference" tokens="help">
         <conditional name="reference">
-            <param name="source" type="select" label="Reference genome" help="It makes alleles surer, indels above all. CRAM needs it.">
+            <param name="source" type="select" label="Reference genome" help="@HELP@">
                 <option value="history" selected="true">From the history</option>
                 <option value="cached">Built in</option>
-                <option value="none">None</option>
+                <yield name="further_sources"/>
             </param>
             <when value="history">
                 <param name="fasta" argument="--reference" type="data" format="fasta,fasta.gz" label="FASTA"/>
@@ -119,8 +118,15 @@
                     <validator type="no_options" message="This server has no built-in genome"/>
                 </param>
             </when>
-            <when value="none"/>
+            <yield/>
         </conditional>
+    </xml>
+    <xml name="read_files">
+        <param name="reads" type="data" format="bam,cram,sam" multiple="true" label="Aligned reads" help="Sorted by coordinate. Several datasets are used together, and may be of different technologies."/>
+        <expand macro="reference" help="It makes alleles surer, indels above all. CRAM needs it.">
+            <token name="further_sources"><option value="none">None</option></token>
+            <when value="none"/>
+        </expand>
     </xml>
     <xml name="ignore_read_groups">
         <param argument="--ignore-read-groups" type="boolean" truevalue="--ignore-read-groups" falsevalue="" label="Take all reads to be of one sample" help="For read groups whose sample names are not those of the VCF."/>

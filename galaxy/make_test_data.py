@@ -1,6 +1,7 @@
 """Write test-data/ again: `python galaxy/make_test_data.py`."""
 
 import gzip
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -30,12 +31,25 @@ def main() -> None:
         "genes.bed": "chr1\t2000\t4000\tGENE\n",
         "family.ped": "family\tchild\tfather\tmother\t1\t0\n",
         "family.ibd": f"child\tcousin\tchr1\t1\t{RECIPE.length}\n",
+        "genetic_map.tsv": "pos\tchr\tcM\n"
+        + "".join(f"1\t{name}\t0\n{RECIPE.length}\t{name}\t0.01\n" for name in RECIPE.contigs),
     }
     texts |= _large_calls(calls, truth)
     for name, text in texts.items():
         (FOLDER / name).write_text(text)
-    with pysam.BGZFile(str(FOLDER / "odd_name.vcf.gz"), "wb", None) as packed:
-        packed.write(calls.replace("\tchild", f"\t{ODD_NAME}").encode())
+    packed = {
+        "odd_name.vcf.gz": calls.replace("\tchild", f"\t{ODD_NAME}"),
+        "panel.vcf.gz": _as_panel(truth),
+    }
+    for name, text in packed.items():
+        with pysam.BGZFile(str(FOLDER / name), "wb", None) as file:
+            file.write(text.encode())
+
+
+def _as_panel(truth: str) -> str:
+    """Two people, who each have one of the child's haplotypes twice."""
+    named = truth.replace("\tchild", "\tone\tother")
+    return re.sub(r"GT\S*\t(\d).(\d).*", r"GT\t\1|\1\t\2|\2", named)
 
 
 def _large_calls(calls: str, truth: str) -> dict[str, str]:

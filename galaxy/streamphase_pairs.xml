@@ -20,6 +20,7 @@
             --ped '$ped'
         #end if
         @SAMPLE_ARGUMENTS@
+        --variant-table variants.tsv
         --output pairs.tsv
     ]]></command>
     <inputs>
@@ -31,12 +32,13 @@
     </inputs>
     <outputs>
         <data name="pairs" format="tabular" from_work_dir="pairs.tsv" label="${tool.name} on ${on_string}: pairs"/>
+        <data name="variant_table" format="tabular" from_work_dir="variants.tsv" label="${tool.name} on ${on_string}: variants"/>
         <data name="gene_table" format="tabular" from_work_dir="genes.tsv" label="${tool.name} on ${on_string}: whole genes">
             <filter>genes</filter>
         </data>
     </outputs>
     <tests>
-        <test expect_num_outputs="2">
+        <test expect_num_outputs="3">
             <param name="phased" value="truth.vcf,truth_large.vcf" ftype="vcf"/>
             <param name="variants" value="calls.vcf" ftype="vcf"/>
             <param name="genes" value="genes.bed" ftype="bed"/>
@@ -45,9 +47,14 @@
             </repeat>
             <output name="pairs" ftype="tabular">
                 <assert_contents>
-                    <has_line_matching expression="child\tGENE\tchr1\t.*\tcis\t\." min="5"/>
-                    <has_line_matching expression="child\tGENE\tchr1\t.*\ttrans\t\." min="5"/>
+                    <has_line_matching expression="child\tGENE\tchr1\t.*\tcis\t\.\t\." min="5"/>
+                    <has_line_matching expression="child\tGENE\tchr1\t.*\ttrans\t\.\t\." min="5"/>
                     <has_text text="chr2" negate="true"/>
+                </assert_contents>
+            </output>
+            <output name="variant_table" ftype="tabular">
+                <assert_contents>
+                    <has_line_matching expression="child\tGENE\tchr1\t2158\tG\tA\t\d\|\d\t.*"/>
                 </assert_contents>
             </output>
             <output name="gene_table" ftype="tabular">
@@ -56,13 +63,13 @@
                 </assert_contents>
             </output>
         </test>
-        <test expect_num_outputs="1">
+        <test expect_num_outputs="2">
             <param name="phased" value="truth.vcf" ftype="vcf"/>
             <param name="variants" value="calls.vcf" ftype="vcf"/>
             <param name="ped" value="family.ped" ftype="tabular"/>
             <output name="pairs" ftype="tabular">
                 <assert_contents>
-                    <has_line_matching expression="sample\t.*\tparent1\tparent2"/>
+                    <has_line_matching expression="sample\t.*\tparent1\tparent2\treason"/>
                     <has_line_matching expression="child\t\.\tchr2\t.*" min="5"/>
                 </assert_contents>
             </output>
@@ -79,7 +86,8 @@ depends on all the sites between the two, so do not filter the phased calls. The
 phasers gets an answer without a quality. With a pedigree, two more columns name the parent that
 each variant came from.
 
-With genes, a second table says which of them lie whole in one phase block.
+A second table has a row for each variant, with its haplotype and its parent, or the reason why it
+has none. With genes, a third table says which of them lie whole in one phase block.
     ]]></help>
     <expand macro="citations"/>
 </tool>

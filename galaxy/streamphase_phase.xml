@@ -14,6 +14,15 @@
     <command detect_errors="exit_code"><![CDATA[
         @LINK_CALLS@
         @LINK_READS_AND_REFERENCE@
+        #set $panels = $further.panel or []
+        #for $number, $file in enumerate($panels, 1)
+            ln -s '$file' panel_${number} &&
+            #if $file.is_of_type('vcf_bgzip') and $file.metadata.tabix_index
+                ln -s '$file.metadata.tabix_index' panel_${number}.tbi &&
+            #elif $file.is_of_type('bcf') and $file.metadata.bcf_index
+                ln -s '$file.metadata.bcf_index' panel_${number}.csi &&
+            #end if
+        #end for
         streamphase phase
         @READING_ARGUMENTS@
         #if $structural
@@ -24,6 +33,14 @@
         #end if
         --solver '$solver'
         $polish
+        #for $number, $file in enumerate($panels, 1)
+            --panel panel_${number}
+        #end for
+        #if $further.genetic_map
+            #for $file in $further.genetic_map
+                --genetic-map '$file'
+            #end for
+        #end if
         #if $further.scaffold
             #for $file in $further.scaffold
                 --scaffold '$file'
@@ -35,6 +52,15 @@
             #end for
         #end if
         $further.methylation
+        #if $cancer.tumour
+            #for $file in $cancer.tumour
+                --tumour '$file'
+            #end for
+            --imbalance imbalance.bed
+        #end if
+        #if $cancer.somatic
+            --somatic '$cancer.somatic' somatic
+        #end if
         #if $relatives.ped
             --ped '$relatives.ped'
         #end if
@@ -46,6 +72,7 @@
         --min-jq $advanced.min_jq
         $advanced.distrust_genotypes
         $advanced.ignore_filters
+        $advanced.phase_all
         --seed $advanced.seed
         #set $wanted = str($extras).split(',')
         #if 'tagged' in $wanted
@@ -83,14 +110,20 @@
         </param>
         <param argument="--polish" type="boolean" truevalue="--polish" falsevalue="" label="Polish the solver's answer" help="Finishes a published method with the moves of maximum likelihood. It helps most in polyploids."/>
         <section name="further" title="Further evidence">
-            <param argument="--scaffold" type="data" format="@CALL_FORMATS@" multiple="true" optional="true" label="Phase from another method" help="Such as a reference panel, Strand-seq, a trio or an assembly. It may be dense or sparse."/>
+            <param argument="--panel" type="data" format="@CALL_FORMATS@" multiple="true" optional="true" label="Reference panel" help="Phased haplotypes of other people, on the same assembly. One dataset, or one for each chromosome."/>
+            <param argument="--genetic-map" type="data" format="tabular,tsv,csv,txt" multiple="true" optional="true" label="Genetic map" help="For a panel and for relatives, in the format of SHAPEIT, PLINK, Eagle or HapMap. It needs a column with the chromosome."/>
+            <param argument="--scaffold" type="data" format="@CALL_FORMATS@" multiple="true" optional="true" label="Phase from another method" help="Such as SHAPEIT, Strand-seq, a trio or an assembly. It may be dense or sparse."/>
             <param argument="--hic" type="data" format="bam,cram,sam" multiple="true" optional="true" label="Hi-C, Omni-C or Pore-C reads" help="Sorted by coordinate."/>
             <param argument="--methylation" type="boolean" truevalue="--methylation" falsevalue="" label="Join blocks by methylation" help="The aligned reads must have MM and ML tags."/>
+        </section>
+        <section name="cancer" title="A tumour">
+            <param argument="--tumour" type="data" format="bam,cram,sam" multiple="true" optional="true" label="Reads of the tumour" help="Sorted by coordinate. The reads above are then those of the normal."/>
+            <param argument="--somatic" type="data" format="@CALL_FORMATS@" optional="true" label="Somatic calls" help="Such as those of ClairS, DeepSomatic, Mutect2, Strelka or Severus. They need the reads of the tumour."/>
         </section>
         <section name="relatives" title="Relatives">
             <param argument="--ped" type="data" format="tabular,tsv,csv,txt" optional="true" label="Pedigree" help="Columns: family, individual, father, mother. Write 0 for an unknown parent."/>
             <param argument="--ibd" type="data" format="tabular,tsv,csv,txt" optional="true" label="Tracts shared by descent (IBD)" help="Columns: sample, other sample, contig, start, end."/>
-            <param argument="--recombination-rate" type="float" value="1.26" min="0.001" max="1000000" label="Recombination rate" help="In cM/Mb. The default is about the human average."/>
+            <param argument="--recombination-rate" type="float" value="1.26" min="0.001" max="1000000" label="Recombination rate" help="In cM/Mb, where there is no genetic map. The default is about the human average."/>
         </section>
         <section name="advanced" title="Advanced options">
             <expand macro="advanced_reading"/>
@@ -98,6 +131,7 @@
             <param argument="--min-jq" type="integer" value="6" min="0" max="99" label="Lowest quality of a join (JQ)" help="A new phase set starts where the join is weaker."/>
             <param argument="--distrust-genotypes" type="boolean" truevalue="--distrust-genotypes" falsevalue="" label="Let the reads change genotypes"/>
             <param argument="--ignore-filters" type="boolean" truevalue="--ignore-filters" falsevalue="" label="Trust calls whose FILTER is not PASS"/>
+            <param argument="--phase-all" type="boolean" truevalue="--phase-all" falsevalue="" label="Phase every genotype" help="As a reference panel needs. A call that would stay unphased gets a PQ of 3."/>
             <param argument="--seed" type="integer" value="0" min="0" max="4294967295" label="Random seed"/>
         </section>
         <param argument="--output-type" type="select" label="Format of the phased calls">
@@ -124,6 +158,13 @@
         <data name="phased_repeats" format="vcf_bgzip" from_work_dir="repeats" label="${tool.name} on ${on_string}: phased repeats">
             <filter>repeats is not None</filter>
             <expand macro="format_of_calls"/>
+        </data>
+        <data name="phased_somatic" format="vcf_bgzip" from_work_dir="somatic" label="${tool.name} on ${on_string}: phased somatic calls">
+            <filter>cancer['somatic']</filter>
+            <expand macro="format_of_calls"/>
+        </data>
+        <data name="imbalance" format="bed" from_work_dir="imbalance.bed" label="${tool.name} on ${on_string}: shares of the haplotypes">
+            <filter>cancer['tumour']</filter>
         </data>
         <data name="tagged" format="bam" from_work_dir="tagged.bam" label="${tool.name} on ${on_string}: tagged reads">
             <filter>extras and 'tagged' in extras</filter>
@@ -258,8 +299,8 @@
                 </assert_contents>
             </output>
         </test>
-        <!-- Further evidence. These reads have no methylation and no far contacts, which is reported -->
-        <test expect_num_outputs="2">
+        <!-- Further evidence and a tumour. These reads have no methylation and no far contacts, which is reported -->
+        <test expect_num_outputs="4">
             <param name="calls" value="calls.vcf" ftype="vcf"/>
             <param name="reads" value="reads.bam" ftype="bam"/>
             <conditional name="reference">
@@ -269,20 +310,41 @@
                 <param name="scaffold" value="truth.vcf" ftype="vcf"/>
                 <param name="hic" value="reads.bam" ftype="bam"/>
                 <param name="methylation" value="true"/>
+                <param name="panel" value="panel.vcf.gz" ftype="vcf_bgzip"/>
+                <param name="genetic_map" value="genetic_map.tsv" ftype="tabular"/>
+            </section>
+            <section name="cancer">
+                <param name="tumour" value="reads.bam" ftype="bam"/>
+                <param name="somatic" value="structural.vcf" ftype="vcf"/>
             </section>
             <section name="advanced">
                 <param name="ignore_linked_read" value="true"/>
+                <param name="phase_all" value="true"/>
             </section>
             <param name="extras" value="summary"/>
             <param name="output_type" value="v"/>
             <output name="phased" ftype="vcf">
                 <assert_contents>
                     <has_text text="--ignore-linked-read"/>
+                    <has_text text="--genetic-map"/>
+                    <has_line_matching expression="chr.*\t\d/\d.*" negate="true"/>
+                </assert_contents>
+            </output>
+            <output name="phased_somatic" ftype="vcf">
+                <assert_contents>
+                    <has_line_matching expression="chr1\t.*&lt;INS&gt;.*" n="1"/>
+                    <has_text text="ID=HAD"/>
+                </assert_contents>
+            </output>
+            <output name="imbalance" ftype="bed">
+                <assert_contents>
+                    <has_n_columns n="6"/>
                 </assert_contents>
             </output>
             <output name="summary" ftype="json">
                 <assert_contents>
                     <has_text text="flips_per_site"/>
+                    <has_text text="share_matched"/>
                     <has_text text="&quot;hic&quot;"/>
                     <has_text text="--methylation finds no 5mC calls"/>
                 </assert_contents>
@@ -304,9 +366,11 @@ calls, structural variants and tandem repeats, and ploidies up to 8.
 - The reads, aligned to the same genome and sorted by coordinate. Read groups say which sample
   each read is from.
 - For relatives, a pedigree or a table of shared tracts. They can phase samples that have no reads.
-- Further evidence, which carries the phase past the ends of the reads: the phase from another
-  method, Hi-C contacts, or the reads' own methylation. The kinds may be combined. Linked reads are
-  joined by their ``BX`` barcodes without being asked for.
+- Further evidence, which carries the phase past the ends of the reads: a reference panel, the
+  phase from another method, Hi-C contacts, or the reads' own methylation. The kinds may be combined.
+  Linked reads are joined by their ``BX`` barcodes without being asked for.
+- The reads of a tumour, and its somatic calls. The calls come back with their haplotype, and a BED
+  file gives the haplotypes' shares of the tumour.
 
 **Outputs**
 

@@ -19,11 +19,16 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 REQUIRED = ("sample", "vcf", "reads")
-OPTIONAL = ("pedigree", "sv_vcf", "repeat_vcf", "scaffold")
+OPTIONAL = ("pedigree", "sv_vcf", "repeat_vcf", "scaffold", "somatic_vcf")
+LIBRARIES = ("hic", "tumour_reads", "rna_reads")  # optional too, and each row may add a file
+OURS = (*REQUIRED, *OPTIONAL, *LIBRARIES)
+LABELS = ("tumour", "tumor", "somatic", "rna")  # columns of a user's that are near ours
 SYNONYMS = {
     **dict.fromkeys(("sv", "svs"), "svvcf"),
     **dict.fromkeys(("repeat", "repeats", "trvcf", "strvcf"), "repeatvcf"),
     **dict.fromkeys(("omnic", "porec"), "hic"),
+    **dict.fromkeys(("tumour", "tumor"), "tumourreads"),
+    "rna": "rnareads",
     "scaffoldvcf": "scaffold",
 }
 SEPARATORS = ",;\t|"
@@ -51,11 +56,14 @@ class Sample:
     sv_vcf: str = ""
     repeat_vcf: str = ""
     scaffold: str = ""
+    somatic_vcf: str = ""
     hic: list[str] = field(default_factory=list)
+    tumour_reads: list[str] = field(default_factory=list)
+    rna_reads: list[str] = field(default_factory=list)
 
 
 def read_sheet(data: bytes) -> list[Sample]:
-    """A sample with several files of reads, or of contacts, has a row for each."""
+    """A sample with several files of reads, of any kind, has a row for each."""
     samples: dict[str, Sample] = {}
     spellings: dict[str, str] = {}
     for line, row in _rows(_decode(data)):
@@ -75,12 +83,16 @@ def read_sheet(data: bytes) -> list[Sample]:
             if given and known and given != known:
                 raise SheetError(f"line {line} gives {name!r} a second {column}; keep one")
             setattr(sample, column, known or given)
-        contacts = row.get("hic", "")
-        is_new = bool(contacts) and contacts not in sample.hic
-        if reads in sample.reads and not is_new:
+        added = [
+            c for c in ("reads", *LIBRARIES) if row.get(c, "") not in ("", *getattr(sample, c))
+        ]
+        if not added:
             raise SheetError(f"line {line} gives {name!r} the reads {reads} again; delete it")
-        sample.reads += [] if reads in sample.reads else [reads]
-        sample.hic += [contacts] if is_new else []
+        for column in added:
+            getattr(sample, column).append(row[column])
+    for sample in samples.values():
+        if sample.somatic_vcf and not sample.tumour_reads:
+            raise SheetError(f"{sample.sample!r} has a somatic_vcf and no tumour_reads; add them")
     if not samples:
         raise SheetError("it has no samples; add a row under the header")
     return list(samples.values())
@@ -128,15 +140,13 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
 
 def _check_header(header: list[str]) -> None:
     """Other columns are the user's own, unless one looks like one of ours that would be missed."""
-    lacking = {
-        column.replace("_", ""): column for column in (*OPTIONAL, "hic") if column not in header
-    }
+    lacking = {column.replace("_", ""): column for column in OURS if column not in header}
     for column in header:
-        if column in (*REQUIRED, *OPTIONAL, "hic") and header.count(column) > 1:
+        if column in OURS and header.count(column) > 1:
             raise SheetError(f"two columns are called {column}; give further reads further rows")
         plain = re.sub(r"[\W_]|(file|path|bam)s?$", "", column)
         plain = "pedigree" if plain.startswith("ped") else SYNONYMS.get(plain, plain)
-        if column not in (*REQUIRED, *OPTIONAL, "hic"):
+        if column not in (*OURS, *LABELS):
             for near in difflib.get_close_matches(plain, lacking, n=1, cutoff=0.8):
                 raise SheetError(
                     f"it has a column {column!r}; call it {lacking[near]}, or something else"

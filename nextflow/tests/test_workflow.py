@@ -39,10 +39,10 @@ def nextflow(folder, *arguments, environment=None):
     )
 
 
-def write_sheet(path, rows):
+def write_sheet(path, rows, further=("Pedigree", "SV_VCF", "Repeat_VCF", "Scaffold", "HiC")):
     """As Excel saves "CSV UTF-8" where the decimal mark is a comma."""
     with open(path, "w", encoding="utf-8-sig", newline="") as sheet:
-        header = ["Sample", "VCF", "Reads", "Pedigree", "SV_VCF", "Repeat_VCF", "Scaffold", "HiC"]
+        header = ["Sample", "VCF", "Reads", *further]
         csv.writer(sheet, delimiter=";").writerows([header, *rows])
     return path
 
@@ -172,6 +172,50 @@ def test_each_phased_sample_has_statistics_for_multiqc(results, tmp_path):
     assert [row.split("\t")[0] for row in rows] == ["Sample", "child", "father"]
 
 
+def test_a_panel_a_tumour_and_the_answers_equal_those_of_the_commands(tmp_path):
+    data = simulate_reads(tmp_path / "data", Recipe(length=6000, depth=20, read_length=1500))
+    truth = gzip.decompress(data.truth.read_bytes()).decode().replace("\tsample\n", "\ta\tb\n")
+    lines = re.sub(r"GT\S*\t(\d).(\d).*", r"GT\t\1|\1\t\2|\2", truth).splitlines(keepends=True)
+    for name, other in (("chr1", "chr2"), ("chr2", "chr1")):
+        panel = tmp_path / f"panel.{name}.vcf"
+        panel.write_text("".join(line for line in lines if not line.startswith(other)))
+        pysam.tabix_index(str(panel), preset="vcf")
+        (tmp_path / f"{name}.map").write_text("position rate cM\n1 1 0\n6000 1 0.01\n")
+    lines = gzip.decompress(data.calls.read_bytes()).decode().splitlines(keepends=True)
+    hits = [line for line in lines if re.search(r"\t[ACGT]\t[ACGT]\t.*\t0/1$", line)][::9]
+    (tmp_path / "calls.vcf").write_text("".join(line for line in lines if line not in hits))
+    (tmp_path / "hits.vcf").write_text("".join([line for line in lines if line[0] == "#"] + hits))
+    (tmp_path / "genes.bed").write_text("chr1\t0\t4000\tGENE\n")
+    pysam.view("-s", "0.5", "-bo", str(tmp_path / "rna.bam"), str(data.reads), catch_stdout=False)
+    row = ["one", "calls.vcf", data.reads, data.reads, "hits.vcf", "rna.bam"]
+    write_sheet(tmp_path / "sheet.csv", [row], ["tumour_reads", "somatic_vcf", "rna_reads"])
+    options = ["--input", "sheet.csv", "--fasta", data.reference, "--groups", 2, "--max_cpus", 1]
+    options += ["--panel", "panel.*", "--genetic_map", "*.map", "--genes", "genes.bed"]
+    options += ["--variants", data.calls, "--count", "true", "--haplotypes", "true", "--haplotag"]
+    done = nextflow(tmp_path, *options)
+    assert done.returncode == 0, done.stdout
+
+    script = """
+        streamphase calls.vcf data/reads.bam -r data/ref.fa -o phased.vcf.gz \\
+            --tumour data/reads.bam --panel=panel.chr{1,2}.vcf.gz --genetic-map=chr{1,2}.map \\
+            --somatic hits.vcf somatic.phased.vcf.gz --imbalance imbalance.bed
+        streamphase count phased.vcf.gz rna.bam -r data/ref.fa --genes genes.bed -o counts.tsv
+        streamphase haplotypes phased.vcf.gz -r data/ref.fa --genes genes.bed -o haplotypes.fa
+        streamphase pairs phased.vcf.gz somatic.phased.vcf.gz --variants data/calls.vcf.gz \\
+            --genes genes.bed -o pairs.tsv --variant-table variants.tsv
+    """
+    subprocess.run(["bash", "-ec", script], cwd=tmp_path, check=True)
+    results = tmp_path / "results" / "one"
+    for name in ("phased.vcf.gz", "somatic.phased.vcf.gz"):
+        ours, whole = (path.read_bytes() for path in (results / f"one.{name}", tmp_path / name))
+        assert records(gzip.decompress(ours)) == records(gzip.decompress(whole))
+        assert b"0|1:" in gzip.decompress(ours) or b"1|0:" in gzip.decompress(ours)
+    for name in ("imbalance.bed", "counts.tsv", "haplotypes.fa", "pairs.tsv", "variants.tsv"):
+        assert (results / f"one.{name}").read_text() == (tmp_path / name).read_text() != "", name
+    assert all("panel" in path.read_text() for path in (results / "summaries").iterdir())
+    assert any("HP:i:" in read for read in reads(results / "one.tumour.tagged.bam"))
+
+
 @pytest.mark.skipif("THROWAWAY_SLURM" not in os.environ, reason="run it under .ci/with-slurm")
 def test_slurm_retries_a_killed_task_and_resumes(cohort, results, tmp_path):
     folder, reference, _ = cohort
@@ -207,10 +251,13 @@ def test_slurm_retries_a_killed_task_and_resumes(cohort, results, tmp_path):
 
 def test_the_stubs_run(cohort, tmp_path):
     sheet = cohort[0] / "sheet.csv"
-    done = nextflow(tmp_path, "--input", sheet, "-stub-run", "--groups", 1, "--haplotag")
+    options = ["--genes", sheet, "--variants", sheet, "--fasta", cohort[1], "--groups", 1]
+    options += ["--count", "true", "--haplotypes", "true", "--haplotag"]
+    done = nextflow(tmp_path, "--input", sheet, "-stub-run", *options)
     assert done.returncode == 0, done.stdout
     assert gzip.decompress((tmp_path / "results/duo/duo.phased.vcf.gz").read_bytes()) == b""
     assert (tmp_path / "results/duo/duo.tagged.bam.bai").exists()
+    assert len(list(tmp_path.glob("results/duo/duo.*.tsv"))) == 4
 
 
 @pytest.mark.parametrize(

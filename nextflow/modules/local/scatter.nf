@@ -71,6 +71,22 @@ process GATHER {
     """
 }
 
+process GATHER_IMBALANCE {
+    tag "${meta.id}"
+    label 'process_single'
+
+    input:
+    tuple val(meta), path('part????.bed', arity: '1..*')
+
+    output:
+    tuple val(meta), path('imbalance.bed')
+
+    script:
+    """
+    cat part*.bed > imbalance.bed
+    """
+}
+
 process STATS {
     tag "${meta.id}"
     label 'process_single'

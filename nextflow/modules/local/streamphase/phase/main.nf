@@ -17,6 +17,9 @@ process STREAMPHASE_PHASE {
     tuple val(meta), path('also/*.vcf.gz'), emit: also, optional: true
     tuple val(meta), path('also/*.{tbi,csi}'), emit: also_index, optional: true
     tuple val(meta), path('*.other_copies.bed'), emit: other_copies
+    tuple val(meta), path('somatic/*.vcf.gz'), emit: somatic, optional: true
+    tuple val(meta), path('somatic/*.{tbi,csi}'), emit: somatic_index, optional: true
+    tuple val(meta), path('*.imbalance.bed'), emit: imbalance, optional: true
     tuple val("${task.process}"), val('streamphase'), eval("streamphase --version | cut -d ' ' -f 2"), emit: versions_streamphase, topic: versions
 
     when:
@@ -25,17 +28,19 @@ process STREAMPHASE_PHASE {
     script:
     def args = task.ext.args ?: ''
     def prefix = task.ext.prefix ?: "${meta.id}"
-    def calls = listOf(vcf).dropRight(meta.scaffold_files ?: 0)
-    def reads = listOf(bam).dropRight(meta.hic_files ?: 0)
-    def scaffolds = listOf(vcf).drop(calls.size()).collect { path -> "--scaffold ${shellWords(path)}" }
-    def contacts = listOf(bam).drop(reads.size()).collect { path -> "--hic ${shellWords(path)}" }
-    def also = [calls.drop(1), furtherOutputs(calls, prefix)].transpose().collect { pair -> "--also ${shellWords(pair)}" }
+    def vcfs = shareOut(vcf, [somatic: meta.somatic_files, scaffold: meta.scaffold_files])
+    def bams = shareOut(bam, [tumour: meta.tumour_files, hic: meta.hic_files])
+    def shared = shareOut(fasta, [panel: meta2?.panel_files, 'genetic-map': meta2?.map_files])
+    def named = [reference: shared.first] + shared.subMap('panel', 'genetic-map') + vcfs.subMap('scaffold') + bams.subMap('tumour', 'hic')
+    def flags = named.collectMany { flag, paths -> paths.collect { path -> "--${flag} ${shellWords(path)}" } }
+    def also = [vcfs.first.drop(1), furtherOutputs(vcfs.first, prefix)].transpose().collect { pair -> "--also ${shellWords(pair)}" }
     """
-    mkdir -p also
+    mkdir -p also somatic
     streamphase phase \\
-        ${shellWords(calls.first())} ${shellWords(reads)} \\
-        ${(also + scaffolds + contacts).join(' ')} \\
-        ${fasta ? "--reference ${shellWords(fasta)}" : ''} \\
+        ${shellWords(vcfs.first[0])} ${shellWords(bams.first)} \\
+        ${(also + flags).join(' ')} \\
+        ${vcfs.somatic ? "--somatic ${shellWords([vcfs.somatic[0], "somatic/${prefix}.vcf.gz"])}" : ''} \\
+        ${bams.tumour ? "--imbalance ${shellWords("./${prefix}.imbalance.bed")}" : ''} \\
         ${pedigree ? "--ped ${shellWords(pedigree)}" : ''} \\
         --threads ${task.cpus} \\
         ${args} \\
@@ -49,16 +54,26 @@ process STREAMPHASE_PHASE {
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
-    def also = furtherOutputs(listOf(vcf).dropRight(meta.scaffold_files ?: 0), prefix).collect { name -> "gzip < /dev/null > ${shellWords(name)}; touch ${shellWords(name + '.tbi')}" }
+    def vcfs = shareOut(vcf, [somatic: meta.somatic_files, scaffold: meta.scaffold_files])
+    def further = furtherOutputs(vcfs.first, prefix) + (vcfs.somatic ? ["somatic/${prefix}.vcf.gz"] : [])
     """
-    mkdir -p also
-    ${also.join('; ')}
+    mkdir -p also somatic
+    ${further.collect { name -> "gzip < /dev/null > ${shellWords(name)}; touch ${shellWords(name + '.tbi')}" }.join('; ')}
+    ${meta.tumour_files ? "touch ${shellWords("./${prefix}.imbalance.bed")}" : ''}
     gzip < /dev/null > ${shellWords("./${prefix}.vcf.gz")}
     touch ${shellWords("./${prefix}.vcf.gz.tbi")} ${shellWords("./${prefix}.summary.json")}
     touch ${shellWords("./${prefix}.other_copies.bed")}
 
     printf '"%s":\\n    streamphase: %s\\n' '${task.process}' "\$(streamphase --version | cut -d ' ' -f 2)" > versions.yml
     """
+}
+
+// The last of the files go to the kinds in `counts`, in that order, and the others to `first`.
+def shareOut(files, counts) {
+    return counts.keySet().toList().reverse().inject([first: listOf(files)]) { kinds, kind ->
+        def count = counts[kind] ?: 0
+        kinds + [first: kinds.first.dropRight(count), (kind): kinds.first.takeRight(count)]
+    }
 }
 
 // They are numbered so that their names sort in the order of the further calls.

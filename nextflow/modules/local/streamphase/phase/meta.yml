@@ -13,7 +13,7 @@ tools:
 input:
   - - meta:
         type: map
-        description: "A map of sample information, such as `[id:'sample1']`. Its optional `scaffold_files` says how many of the last files in `vcf` are scaffolds, and `hic_files` how many of the last in `bam` are Hi-C, Omni-C or Pore-C"
+        description: "A map of sample information, such as `[id:'sample1']`. Its optional `somatic_files` (0 or 1) and `scaffold_files` count the last files in `vcf`, in that order. `tumour_files` and `hic_files` count the last in `bam`"
     - vcf:
         type: file
         description: Calls with genotypes. In a list, the later files are further calls of the same samples, such as structural variants or repeats
@@ -36,14 +36,14 @@ input:
         pattern: "*.ped"
   - - meta2:
         type: map
-        description: A map of reference information
+        description: A map of reference information. Its optional `panel_files` and `map_files` count the last files in `fasta`, in that order
     - fasta:
         type: file
-        description: The reference, or `[]`
+        description: The reference, or `[]`. In a list, a reference panel and genetic maps may follow
         pattern: "*.{fa,fasta,fa.gz,fasta.gz}"
     - fai:
         type: file
-        description: Its index, with the .gzi as a list if it is bgzipped, or `[]`
+        description: Their indexes, with the .gzi if the reference is bgzipped, or `[]`
         pattern: "*.{fai,gzi}"
 output:
   vcf:
@@ -107,6 +107,30 @@ output:
           type: file
           description: The regions in which reads come from a copy that the reference lacks
           pattern: "*.other_copies.bed"
+  somatic:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "somatic/*.vcf.gz":
+          type: file
+          description: The somatic calls, phased
+          pattern: "somatic/*.vcf.gz"
+  somatic_index:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "somatic/*.{tbi,csi}":
+          type: file
+          description: Their index
+          pattern: "somatic/*.{tbi,csi}"
+  imbalance:
+    - - meta:
+          type: map
+          description: The map that came in
+      - "*.imbalance.bed":
+          type: file
+          description: The haplotypes' shares of the tumour
+          pattern: "*.imbalance.bed"
   versions_streamphase:
     - - ${task.process}:
           type: string
