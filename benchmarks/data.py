@@ -2,6 +2,7 @@
 
 import gzip
 import logging
+import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -173,8 +174,10 @@ def real_sets(root: Path, source: Path) -> Iterator[Benchmark]:
 
 
 def _technology(folder: Path) -> Technology:
-    words = folder.name.lower().replace("_", "-").split("-")
-    return "ont" if {"ont", "r10"} & set(words) else "hifi" if "hifi" in words else "illumina"
+    words = set(re.split(r"[-_.]", folder.name.lower()))
+    if {"ont", "r9", "r10"} & words:
+        return "ont"
+    return "hifi" if {"hifi", "revio", "clr"} & words else "illumina"
 
 
 def _link_set(benchmark: Benchmark, reference: Path, others: list[Path]) -> None:
