@@ -35,7 +35,7 @@ from tests.support.builders import Call, deletion, diploid, insertion, pair, rea
 from tests.support.large_variants import breakend, joined, repeat, symbolic, turned
 
 MEMORY_LIMIT = 4 << 30  # of address space, of which the libraries take about a quarter
-CASE_SECONDS = 120  # the first cases compile
+CASE_SECONDS = 600  # any case may be the first to need a kernel, and compile it
 NUMBERS = [0, 1, 2, 15, 255, 256, 65_535, 65_536, 2**28 - 1, 2**31 - 1, 2**32 - 1, 10**18, 10**30]
 TOKENS = [
     *(bytes([mark]) for mark in b"\t\n\r\0 :;,./|*=<@#-\"'"),
