@@ -118,12 +118,12 @@ def speed(folder: Path, rounds: int, parts: tuple[str, ...]) -> None:
                 )
             _compare(scripts, scratch, rounds)
         if not parts or "split" in parts:
-            fastq = f"samtools fastq {reads} > reads.fq"
+            fastq = f"samtools fastq {reads} > reads.fastq"
             run(Command(f"{tag} --output-haplotag-list list.tsv; {fastq}", scratch))
             lines = [
                 f"split {reads} list.tsv --output-h1 1.bam --output-h2 2.bam",
-                "split reads.fq list.tsv --output-h1 1.fq --output-h2 2.fq",
-                "split reads.fq list.tsv --output-h1 1.fq.gz --output-h2 2.fq.gz",
+                "split reads.fastq list.tsv --output-h1 1.fastq --output-h2 2.fastq",
+                "split reads.fastq list.tsv --output-h1 1.fastq.gz --output-h2 2.fastq.gz",
                 f"unphase {phased}",
             ]
             programs = {"streamphase": STREAMPHASE, "whatshap": shutil.which("whatshap")}
