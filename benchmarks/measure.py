@@ -55,7 +55,11 @@ def run(
         with subprocess.Popen(
             ["bash", "-e", "-o", "pipefail", "-c", command.script],
             cwd=command.folder,
-            env={**os.environ, "REF_PATH": str(empty)},  # or htslib may download a reference
+            env={
+                **os.environ,
+                "REF_PATH": str(empty),  # or htslib may download a reference
+                "PYTHONDONTWRITEBYTECODE": "",  # or a checkout is compiled anew in every run
+            },
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=log,
