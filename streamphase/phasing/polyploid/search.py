@@ -21,7 +21,7 @@ from streamphase.phasing.polyploid import noise
 from streamphase.phasing.polyploid.annealing import anneal, new_search, play, settle
 from streamphase.phasing.polyploid.lattice import EARLIER, LATER, propagate, walk
 from streamphase.phasing.polyploid.swaps import swap_clusters
-from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt, sweep
+from streamphase.phasing.polyploid.sweeps import DOSAGE_COST, NO_DOUBT, Doubt, forget_leads, sweep
 from streamphase.runtime.bytewise import signed
 from streamphase.runtime.jit import kernel
 
@@ -91,4 +91,5 @@ def _solve(
     noise.trust_as_usual(lattice, kinds, genotypes)
     walk(lattice, signed(EARLIER), stop)
     sweep(lattice, bench, signed(LATER), start, stop, DOSAGE_COST, NO_DOUBT)
+    forget_leads(bench)
     sweep(lattice, bench, signed(EARLIER), start, stop, final_dosage_cost, NO_DOUBT)

@@ -3,6 +3,8 @@
 With *doubt*, a site does not tell its fragments just that arrangement, but a blend of it and its
 rivals, as in belief propagation. Rivals weigh more than their odds, so a patch of sites that merely
 agree with each other melts, and is then overgrown by a neighbouring one that the reads hold firmly.
+
+A site that has led all its rivals by far is *firm*. Later sweeps pass it on without weighing it.
 """
 
 import math
@@ -28,6 +30,7 @@ from streamphase.runtime.lanes import WIDTH, load, store
 
 DOSAGE_COST = -math.log(WRONG_DOSAGE / 2)  # nats; the dosage may be too high or too low
 LEAST_GAIN = 1e-3  # nats; below this is rounding
+FIRM_LEAD = 25.0  # nats; no doubt would blend in a rival that is so far behind
 LEAST_WEIGHT = 0.01  # of a rival that is worth blending in
 
 
@@ -52,6 +55,7 @@ class Bench(NamedTuple):
     totals: Array  # (depth,): the weight of all that is blended
     haplotypes: Array  # the numbers 0 to ploidy - 1
     has_moved: Array  # by site: sweeps set it, and never clear it
+    leads: Array  # by site: the nats by which it led every rival when it was last weighed
 
 
 @step
@@ -60,7 +64,7 @@ def new_bench(genotypes: Array, pileup: Pileup, has_moved: Array) -> Bench:
     haplotypes = np.empty(ploidy, np.int8)
     for haplotype in range(ploidy):
         haplotypes[haplotype] = haplotype
-    return Bench(
+    bench = Bench(
         genotypes,
         pileup,
         np.empty(width, np.int64),
@@ -69,7 +73,17 @@ def new_bench(genotypes: Array, pileup: Pileup, has_moved: Array) -> Bench:
         np.empty(depth, np.float32),
         haplotypes,
         has_moved,
+        np.empty(len(genotypes), np.float64),
     )
+    forget_leads(bench)
+    return bench
+
+
+@lean_step
+def forget_leads(bench: Bench) -> None:
+    """Have the next sweep weigh every site."""
+    for site in range(len(bench.leads)):
+        bench.leads[site] = 0.0
 
 
 @lean_step
@@ -91,6 +105,9 @@ def sweep(
     for steps in range(stop - start):
         site = start + steps if side == EARLIER else stop - 1 - steps
         receive(lattice, site, side)
+        if bench.leads[site] > FIRM_LEAD:
+            send(lattice, site, side)
+            continue
         depth = pileups.gather(lattice, site, bench.pileup)
         while _make_best_move(bench, site, depth, dosage_cost):
             moves, bench.has_moved[site] = moves + 1, True
@@ -118,14 +135,14 @@ def _make_best_move(bench: Bench, site: int, depth: int, dosage_cost: float) -> 
     pileup, surplus, ploidy = bench.pileup, bench.surplus, len(bench.haplotypes)
     pileups.refit(pileup, depth)
     count_surplus(bench, site, pileup.alleles)
-    best, giver, taker = LEAST_GAIN, 0, 0
+    best, giver, taker, bench.leads[site] = LEAST_GAIN, 0, 0, math.inf
     for one in range(1, ploidy + bench.genotypes[site, -1] + 1):
         for other in range(min(one, ploidy)):
             taken, given = pileup.alleles[one], pileup.alleles[other]
             gain = pileups.gain(pileup, depth, one, other) if taken != given else -math.inf
             if one >= ploidy:
                 gain -= dosage_cost * ((surplus[taken] >= 0) - (surplus[given] > 0))
-            bench.gains[one, other] = gain
+            bench.gains[one, other], bench.leads[site] = gain, min(bench.leads[site], -gain)
             if gain > best:
                 best, giver, taker = gain, one, other
     given, pileup.alleles[taker] = pileup.alleles[taker], pileup.alleles[giver]
