@@ -24,7 +24,7 @@ from streamphase.evidence.error_model import (
 )
 from streamphase.evidence.inputs import Scan
 from streamphase.formats.reads.records import RecordBatch
-from streamphase.runtime.bytewise import ANY_BASE, SAME_AS_REFERENCE
+from streamphase.runtime.bytewise import ANY_BASE, SAME_AS_REFERENCE, signed, unsigned
 from streamphase.runtime.jit import lean_kernel, lean_step
 from streamphase.runtime.ragged import ranges
 
@@ -88,12 +88,15 @@ def _fill_deletions(bases: Array) -> None:
 
 @lean_step
 def _measure_runs(bases: Array, runs: Array) -> None:
-    first = 0
-    for place in range(1, len(bases) + 1):
-        if place == len(bases) or bases[place] != bases[first]:
-            for member in range(first, place):
-                runs[member] = min(place - first, LONGEST_RUN)
-            first = place
+    """Count up along each run, and then hand the count back. Neither loop has to branch."""
+    length = last = 0
+    for place in range(len(bases)):
+        length, last = length * (bases[unsigned(place)] == last) + 1, signed(bases[unsigned(place)])
+        runs[unsigned(place)] = min(length, LONGEST_RUN)
+    length = 0
+    for place in range(len(bases) - 1, -1, -1):
+        length = max(length * (bases[unsigned(place)] == last), runs[unsigned(place)])
+        runs[unsigned(place)], last = length, signed(bases[unsigned(place)])
 
 
 @lean_step
@@ -108,18 +111,19 @@ def _count_bases(
     counts: ErrorCounts,
 ) -> None:
     shift = segment["query"] - segment["start"] + start
+    quality = unsigned(aligned.quality_of(read, max(segment["query"] - 1, 0)))
     for place in range(segment["start"] - start, min(segment["end"] - start, len(bases))):
-        if skip[place] or bases[place] == ANY_BASE:
+        before, quality = quality, unsigned(aligned.quality_of(read, place + shift))
+        wanted, run = bases[unsigned(place)], unsigned(runs[unsigned(place)])
+        if skip[unsigned(place)] or wanted == ANY_BASE:
             continue
-        query = place + shift
-        base, quality = aligned.base_of(read, query), aligned.quality_of(read, query)
-        before = aligned.quality_of(read, max(query - 1, 0))
-        counts.places[INSERTION, runs[place], quality] += 1
-        counts.places[DELETION, runs[place], min(quality, before)] += 1
+        counts.places[INSERTION, run, quality] += 1
+        counts.places[DELETION, run, min(quality, before)] += 1
         if has_reference:
             counts.bases[quality] += 1
-            if base != SAME_AS_REFERENCE and not base & bases[place]:
-                transition = (base | bases[place]) in (_PURINES, _PYRIMIDINES)
+            base = aligned.base_of(read, place + shift)
+            if base != SAME_AS_REFERENCE and not base & wanted:
+                transition = (base | wanted) in (_PURINES, _PYRIMIDINES)
                 counts.mismatches[quality, 1 if transition else 0] += 1
 
 

@@ -20,6 +20,7 @@ IMPOSSIBLE = -1e9
 # The next base of an insertion repeats the last one more often than chance would have it.
 _REPEATED, _NOT_REPEATED, _RANDOM = 0.55, 0.15, 0.25
 _RESCALE_ROWS = 32  # no row can shrink the total by 1e-9, so float64 lasts that long
+_IS_ANY = np.sign(np.arange(16.0))  # by a set of bases; a branch on it could not be predicted
 
 # A column for each base of the haplotype, from 1; column 0 stands before them all.
 COLUMN = np.dtype(
@@ -116,7 +117,7 @@ def _next_row(
         column = columns[unsigned(place)]
         deleted = deleted * losing_more + matched * (losing + column["slip_out"])
         matched = diagonal * emission[unsigned(column["base"])]
-        slip = column["slip_in"] if base & column["base"] else 0.0
+        slip = column["slip_in"] * _IS_ANY[unsigned(base & column["base"])]
         inserted = column["matched"] * (opening + slip) + column["inserted"] * going_on
         diagonal = column["ready"]
         column["matched"], column["inserted"] = matched, inserted
