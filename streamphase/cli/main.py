@@ -23,7 +23,7 @@ from streamphase.runtime.allocator import reuse_freed_memory
 from streamphase.version import __version__
 
 DEFAULT_COMMAND = "phase"
-OBJECTS_PER_COLLECTION = 50_000
+OBJECTS_PER_COLLECTION = 300_000  # more than all imports make
 EXIT_FAILURE, EXIT_USAGE = 1, 2
 EXIT_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
 
