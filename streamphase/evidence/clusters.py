@@ -11,20 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamphase.core.calls import CallTable
 from streamphase.core.spellings import changes_bases, is_spelled_out
 from streamphase.core.types import Array, Kind, Mark, Row
 from streamphase.evidence import aligned, repeats, windows
 from streamphase.evidence.align import graph_alignment
-from streamphase.evidence.align.graph_alignment import (
-    GAP_COUNTER,
-    NEVER,
-    PER_NAT,
-    Costs,
-    Graph,
-    Shape,
-)
-from streamphase.evidence.aligned import Read, Sequence
+from streamphase.evidence.align.graph_alignment import NEVER, Graph, Shape
+from streamphase.evidence.align.graph_costs import GAP_COUNTER, PER_NAT
+from streamphase.evidence.aligned import Read
 from streamphase.evidence.batch import Batch, Slots, normalise
 from streamphase.evidence.error_model import SHORT_READ
 from streamphase.runtime.bytewise import SAME_AS_REFERENCE, copy_bytes, signed
@@ -57,11 +50,12 @@ STRETCH = np.dtype(
 
 class _Room(NamedTuple):
     regions: Array  # STRETCH, for one read
+    extents: Array  # STRETCH: those of the calls that were met last, which other reads share
     graph: Graph
-    costs: Costs
 
 
-_kept = threading.local()  # what a thread has made for its last batch, and can use again
+_REMEMBERED = 1024  # extents
+_kept = threading.local()  # a thread's graph, as fresh memory is slow at first touch
 
 
 def score(batch: Batch, slots: Slots) -> None:
@@ -69,10 +63,8 @@ def score(batch: Batch, slots: Slots) -> None:
     if batch.has_reference and batch.alignments["length"].max() > SHORT_READ:
         calls = batch.site_calls[batch.last_sites - 1] - batch.site_calls[batch.first_sites]
         regions = np.empty(calls.max() + 1 + 2 * OUTER_CALLS + len(batch.segments), STRETCH)
-        if getattr(_kept, "model", None) is not batch.model:
-            _kept.model, _kept.costs = batch.model, graph_alignment.costs_of(batch.model)
-            _kept.graph = getattr(_kept, "graph", None) or graph_alignment.new_graph()
-        _score(batch, _Room(regions, _kept.graph, _kept.costs), slots)
+        _kept.graph = getattr(_kept, "graph", None) or graph_alignment.new_graph()
+        _score(batch, _Room(regions, np.zeros(_REMEMBERED, STRETCH), _kept.graph), slots)
 
 
 @lean_kernel
@@ -135,21 +127,17 @@ def _find_regions(read: Read, batch: Batch, room: _Room, first: int, last: int) 
     while True:
         while gap < read.count and not LONG_GAP <= _gap_length(read, gap) <= LONGEST_GAP:
             gap += 1
-        has_call, region = (
-            index < end and _is_under(calls[index], read.alignment),
-            room.regions[count],
-        )
-        region["indels"] = region["size"] = region["gaps"] = region["gap_size"] = 0
+        has_call = index < end and _is_under(calls[index], read.alignment)
         if has_call and (
             gap >= read.count or calls[index]["position"] < read.segments[gap]["start"]
         ):
-            call = calls[index]
-            region["start"], region["end"] = call["position"], call["position"] + 1
-            region["first"], region["last"] = index, index + 1
-            if (call["length"] > 1 or call["kind"] != Kind.SNV) and _is_in_graph(batch, index):
-                _widen(region, call, batch.table, batch.reference)
-            index += 1
+            extent = room.extents[index % _REMEMBERED]
+            if extent["last"] != index + 1:
+                _find_extent(extent, index, batch)
+            room.regions[count], index = extent, index + 1
         elif gap < read.count:
+            region = room.regions[count]
+            region["indels"] = region["size"] = 0
             region["start"], region["end"] = repeats.slide_gap(
                 read, gap, batch.reference, room.graph.bases
             )
@@ -167,8 +155,13 @@ def _is_under(call: Row, alignment: Row) -> bool:
 
 
 @lean_step
-def _widen(region: Row, call: Row, table: CallTable, reference: Sequence) -> None:
-    """To all the bases that the call changes, or that its gaps could slide over."""
+def _find_extent(region: Row, index: int, batch: Batch) -> None:
+    """All the bases that a call changes, or that its gaps could slide over."""
+    table, reference, call = batch.table, batch.reference, batch.table.calls[index]
+    region["start"], region["end"] = call["position"], call["position"] + 1
+    region["first"], region["last"], region["indels"], region["size"] = index, index + 1, 0, 0
+    if (call["length"] == 1 and call["kind"] == Kind.SNV) or not _is_in_graph(batch, index):
+        return
     region["end"], region["indels"] = call["position"] + call["length"], call["kind"] == Kind.INDEL
     for row in range(call["alleles"], call["alleles"] + call["allele_count"] * region["indels"]):
         size = abs(signed(table.alleles[row]["length"] - table.alleles[row]["replaced"]))
@@ -250,7 +243,7 @@ def _untangle(
         reference.codes, start - reference.origin, end - reference.origin, graph.reference, 0
     )
     expected = _copy_piece(read, left, query, shape.bases, batch, graph)
-    best = graph_alignment.align(graph, shape, batch.table.bases, room.costs)
+    best = graph_alignment.align(graph, shape, batch.table.bases, batch.model.costs)
     is_costly = -best / PER_NAT > UNEXPLAINED_FACTOR * expected + UNEXPLAINED_NATS
     is_unexplained = is_cut_short or is_costly or best % GAP_COUNTER != 0
     for site in range(first, last):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.types import Array
+from streamphase.evidence.align.graph_costs import Costs, costs_of
 
 MAX_BASE_QUALITY, UNKNOWN_QUALITY = 62, 63
 SHORT_RUN, LONGEST_RUN = 2, 16  # no slipping up to the first; runs over the second count as it
@@ -86,6 +87,7 @@ class ErrorModel(NamedTuple):
     extension: Array  # (gap kind,)
     surprise: Array  # (quality,): the nats that a base's errors cost on average
     flank: int  # bases on each side of a window
+    costs: Costs  # the same model, for the alignment to a graph
 
 
 def recognise(counts: ErrorCounts) -> str:
@@ -111,15 +113,18 @@ def fit(counts: ErrorCounts, technology: Technology) -> ErrorModel:
     noisy = counts.gap_rates().sum() > _NOISY_GAP_RATE
     emission, opening = _emission(counts, technology, stated), np.minimum(opening, _MOST_WRONG / 2)
     outcomes = np.column_stack([emission[:, 1, [1, 2, 4, 8]], opening.T])  # of reading an A
+    surprise = -(outcomes * np.log(outcomes)).sum(axis=1)
+    slipping = _slipping(counts, technology, opening, extension)
     return ErrorModel(
         emission=emission,
         log_emission=np.log(np.maximum(emission, 1e-300)),
         mismatch=1 - outcomes[:, 0],
         opening=opening,
-        surprise=-(outcomes * np.log(outcomes)).sum(axis=1),
-        slipping=_slipping(counts, technology, opening, extension),
+        surprise=surprise,
+        slipping=slipping,
         extension=extension,
         flank=_NOISY_FLANK if noisy else _FLANK,
+        costs=costs_of(emission, opening, slipping, surprise),
     )
 
 

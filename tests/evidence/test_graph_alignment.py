@@ -6,15 +6,8 @@ import numpy as np
 import pytest
 
 from streamphase.evidence.align import graph_alignment
-from streamphase.evidence.align.graph_alignment import (
-    LONG_GAP,
-    LONG_GAP_BASE,
-    NEVER,
-    PER_NAT,
-    Shape,
-    align,
-    best_without,
-)
+from streamphase.evidence.align.graph_alignment import NEVER, Shape, align, best_without
+from streamphase.evidence.align.graph_costs import LONG_GAP, LONG_GAP_BASE, PER_NAT
 from streamphase.evidence.error_model import PRESETS, ErrorCounts, fit
 from streamphase.runtime.jit import lean_kernel
 
@@ -79,7 +72,7 @@ def draw_edit(random, length):
 @pytest.mark.parametrize("seed", range(12))
 def test_every_allele_gets_the_best_path_with_it_and_without_it(seed):
     random, graph = np.random.default_rng(seed), graph_alignment.new_graph()
-    costs = graph_alignment.costs_of(fit(ErrorCounts.none(), PRESETS["ont"]))
+    costs = fit(ErrorCounts.none(), PRESETS["ont"]).costs
     reference = random.choice(LETTERS[: 2 + seed % 3], 30).tolist()
     edits = [draw_edit(random, len(reference)) for _ in range(4)]
     paths = {

@@ -15,8 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from streamphase.core.types import Array
-from streamphase.evidence.error_model import DELETION, INSERTION, LONGEST_RUN, ErrorModel
-from streamphase.runtime.bytewise import ANY_BASE, signed, unsigned
+from streamphase.evidence.align.graph_costs import (
+    LETTERS,
+    LONG_GAP,
+    LONG_GAP_BASE,
+    LONGEST_SCORED_RUN,
+    PER_NAT,
+    Costs,
+)
+from streamphase.evidence.error_model import DELETION, INSERTION
+from streamphase.runtime.bytewise import signed, unsigned
 from streamphase.runtime.jit import lean_step
 from streamphase.runtime.lanes import (
     WIDTH,
@@ -31,17 +39,11 @@ from streamphase.runtime.lanes import (
 
 MOST_BASES, MOST_DETOURS, MOST_STORED = 20_000, 2000, 400_000  # the last is detours by diagonals
 MOST_DIAGONALS, MOST_CELLS = 4000, 6_000_000
-GAP_COUNTER = 8
-PER_NAT = 64 * GAP_COUNTER
 NEVER = -(1 << 29)
-# In nats. A long insertion costs more by the base than a read's errors, or it would replace them.
-LONG_GAP, LONG_GAP_BASE, LONG_INSERTION_SURPRISES = 18.0, 1 / 64, 1.5
 _LONG_OPENING, _LONG_DELETING = int(LONG_GAP * PER_NAT) + 1, int(LONG_GAP_BASE * PER_NAT)
-_LONGEST_RUN, _LIKELIEST_SLIP = 40, 0.7
 
-_LETTERS = np.array([1, 2, 4, 8, ANY_BASE])
 _LETTER_OF = np.full(16, 4)
-_LETTER_OF[_LETTERS] = range(5)
+_LETTER_OF[LETTERS] = range(5)
 _BEST, _DELETING = 0, 1  # a front's rows: in any state, and inside a long deletion
 _ENTERING, _LEAVING = 0, 1
 # A piece's rows: five for matching each letter and five for losing it, and then the running totals
@@ -59,14 +61,6 @@ DETOUR = np.dtype(
         ("passed", "i8"),  # and the best that follows the reference from its start
     ]
 )
-
-
-class Costs(NamedTuple):
-    """An error model's log-probabilities as scores, all int32."""
-
-    matching: Array  # (quality, the read's base, letter)
-    gaps: Array  # (gap kind, quality, length of the true run that the base belongs to)
-    long_inserting: Array  # (quality,)
 
 
 class Graph(NamedTuple):
@@ -101,20 +95,6 @@ def new_graph() -> Graph:
         rows=np.empty((12, MOST_BASES + 1 + WIDTH), np.int32),
         front=np.empty((2, MOST_DIAGONALS + 2 * WIDTH), np.int32),
         stored=np.empty((2, 2 * (MOST_STORED + WIDTH * (MOST_DETOURS + 1))), np.int32),
-    )
-
-
-def costs_of(model: ErrorModel) -> Costs:
-    def scores(nats: Array) -> Array:
-        return GAP_COUNTER * np.rint(nats * (PER_NAT // GAP_COUNTER)).astype(np.int32, order="C")
-
-    runs = np.arange(_LONGEST_RUN + 1)
-    slips = model.slipping[:, np.minimum(runs, LONGEST_RUN)] * runs
-    opening = model.opening * np.array([[1 / 4], [1]])  # an inserted base is one of four
-    return Costs(
-        matching=scores(np.log(np.maximum(model.emission[:, :, _LETTERS], 1e-9))),
-        gaps=scores(np.log(np.minimum(opening[:, :, None] + slips[:, None, :], _LIKELIEST_SLIP))),
-        long_inserting=scores(-LONG_GAP_BASE - LONG_INSERTION_SURPRISES * model.surprise),
     )
 
 
@@ -176,20 +156,21 @@ def _score_rows(graph: Graph, count: int, costs: Costs, is_mirrored: bool) -> No
     rows, start = graph.rows, 0
     first_loss = costs.gaps[DELETION, graph.qualities[count - 1 if is_mirrored else 0], 0]
     rows[_SHORT_TOTALS, 0] = rows[_LONG_TOTALS, 0] = 0
-    for letter in range(len(_LETTERS)):
+    for letter in range(len(LETTERS)):
         rows[_MATCHING + letter, 0], rows[_LOSING + letter, 0] = 0, first_loss
     while start < count:
         base, end = graph.bases[count - 1 - start if is_mirrored else start], start + 1
         while end < count and graph.bases[count - 1 - end if is_mirrored else end] == base:
             end += 1
-        shorter, longer = min(end - start - 1, _LONGEST_RUN), min(end - start + 1, _LONGEST_RUN)
+        shorter = min(end - start - 1, LONGEST_SCORED_RUN)
+        longer = min(end - start + 1, LONGEST_SCORED_RUN)
         for row in range(start + 1, end + 1):
             at = count - row if is_mirrored else row - 1
             quality = graph.qualities[at]
             between = min(
                 quality, graph.qualities[max(at - 1, 0) if is_mirrored else min(row, count - 1)]
             )
-            for letter in range(len(_LETTERS)):
+            for letter in range(len(LETTERS)):
                 rows[_MATCHING + letter, row] = costs.matching[quality, base, letter]
                 rows[_LOSING + letter, row] = costs.gaps[DELETION, between, 0]
             rows[_LOSING + _LETTER_OF[base], row] = costs.gaps[DELETION, between, longer]
