@@ -24,6 +24,7 @@ from streamphase.evidence.packing import pack_extents
 from streamphase.evidence.scanner import Scored
 from streamphase.formats.bytes.source import chunk_bytes
 from streamphase.runtime.jit import lean_kernel
+from streamphase.runtime.ragged import distinct
 
 # Scores are gathered until they are worth a trip to the pool, or have waited so many seconds.
 BYTES_PER_OBSERVATION, LONGEST_WAIT = 64, 1.0
@@ -165,7 +166,7 @@ class BlockBuilder:
         return final
 
     def _close(self, final: int) -> Closed:
-        roots = np.unique(self._roots(self._open_roots))
+        roots = distinct(self._roots(self._open_roots))
         is_closed = self._positions[self._graph.last_sites[roots]] < final
         self._open_roots = roots[~is_closed]
         settled = int(self._positions[self._open_roots].min(initial=final))
@@ -182,7 +183,7 @@ class BlockBuilder:
                 staying.append((highest, rows))
         self._admitted = staying
         chunks = [rows for rows in leaving if len(rows.sites)]
-        sites = np.unique(np.concatenate([roots[:0], *(rows.distinct_sites() for rows in chunks)]))
+        sites = distinct(np.concatenate([roots[:0], *(rows.distinct_sites() for rows in chunks)]))
         roots, facts = self._roots(sites), self._depths.sites
         return Closed(self._calls, sites, roots, chunks, settled, self._frontier, facts)
 

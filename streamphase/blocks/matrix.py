@@ -90,7 +90,9 @@ def select_columns(matrix: Matrix, wanted: Array) -> Matrix:
     part = Matrix(select_sites(matrix.block, wanted), matrix.filtered[wanted])
     if matrix.sites is None or matrix.marks is None:
         return part
-    return part._replace(sites=matrix.sites[wanted], marks=matrix.marks[wanted[matrix.block.sites]])
+    return part._replace(
+        sites=matrix.sites.compress(wanted), marks=matrix.marks[wanted[matrix.block.sites]]
+    )
 
 
 def components(matrix: Block) -> Iterator[tuple[Array, Block]]:

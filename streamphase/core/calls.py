@@ -127,7 +127,7 @@ class ContigCalls:
 
     @cached_property
     def sites(self) -> Array:
-        return self.table.calls[self.site_calls]
+        return self.table.calls.take(self.site_calls)
 
     @cached_property
     def site_keys(self) -> Array:
@@ -191,7 +191,7 @@ class ContigCalls:
         """`Block.genotypes` for some sites of one ploidy."""
         if ploidy == 2:  # a site's alleles are numbered among those in its genotype
             return np.tile(np.array([0, 1], np.int8), (len(sites), 1))
-        calls = self.sites[sites]
+        calls = self.sites.take(sites)
         local = np.arange(self.most_alleles, dtype=np.int8)
         present = local < calls["allele_count"][:, None]
         dosages = self.table.alleles["dosage"][(calls["alleles"][:, None] + local)[present]]

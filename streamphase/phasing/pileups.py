@@ -51,11 +51,11 @@ class Pileups(NamedTuple):
 
     def of_fragments(self, is_wanted: Array) -> "Pileups":
         is_kept = is_wanted[self.entries["fragment"]]
-        return Pileups(offsets_of(is_kept)[self.bounds], self.entries[is_kept])
+        return Pileups(offsets_of(is_kept)[self.bounds], self.entries.compress(is_kept))
 
     def of_sites(self, sites: Array) -> "Pileups":
         lengths = np.diff(self.bounds)[sites]
-        return Pileups(offsets_of(lengths), self.entries[ranges(self.bounds[sites], lengths)])
+        return Pileups(offsets_of(lengths), self.entries.take(ranges(self.bounds[sites], lengths)))
 
 
 @lean_kernel

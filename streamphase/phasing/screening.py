@@ -36,7 +36,7 @@ def screen(block: Block, pileups: Pileups, facts: Array, filtered: Array) -> Scr
     roots = first_sites_of_blocks(block)
     order = np.argsort(roots, kind="stable")
     blocks = np.cumsum(np.diff(roots[order], prepend=roots[0]) != 0)
-    sites, counts = facts[order], pileups.counts(np.ones(block.fragment_count, np.bool_))
+    sites, counts = facts.take(order), pileups.counts(np.ones(block.fragment_count, np.bool_))
     is_clustered = pileups.shares_marked(Mark.IN_CLUSTER)[order] > CLUSTERED_SHARE
 
     # An event's best witnesses are those with most reads for their rarer allele.

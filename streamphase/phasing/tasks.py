@@ -120,7 +120,7 @@ def tasks_for(closed: Closed, sites: Array) -> Iterator[Task]:
     numbers[columns - columns[0]] = np.arange(len(columns))
     rows = rows._replace(sites=numbers[rows.sites - columns[0]])
     block = rows.as_block(np.empty((len(columns), 0), np.int8), calls.sites["kind"][columns])
-    facts = None if closed.facts is None else closed.facts[columns]
+    facts = None if closed.facts is None else closed.facts.take(columns)
     whole = Matrix(block, calls.sites["filtered"][columns], facts, rows.marks)
     ploidies = np.where(is_wanted[columns], calls.sites["ploidy"][columns], 0)
     for ploidy in np.unique(ploidies[ploidies > 0]).tolist():

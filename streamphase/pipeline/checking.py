@@ -108,17 +108,18 @@ class _Contig:
         if not diploid:
             return step.phases
         for sites, phase in diploid:
-            self._findings[sites], self._chances[sites] = phase.findings, phase.false_chances
+            self._findings.put(sites, phase.findings)
+            self._chances[sites] = phase.false_chances
         sites, roots = step.closed.sites, step.closed.roots
         ends = np.zeros(len(sites), np.int64)
         np.maximum.at(ends, blocks := np.searchsorted(sites, roots), sites)
         order = np.argsort(ends[blocks], kind="stable")
         sites = sites[order]
         own = _Sites(
-            calls=self._calls.sites[sites],
+            calls=self._calls.sites.take(sites),
             contigs=self._contigs[sites],
             ends=ends[blocks[order]],
-            findings=self._findings[sites],
+            findings=self._findings.take(sites),
             false_chances=self._chances[sites],
             priors=self._findings["false_prior"][sites].astype(np.float64),
             is_strangers=self._is_strangers[sites],

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamphase.core.calls import ContigCalls
+from streamphase.core.calls import NO_OBSTACLE, ContigCalls
 from streamphase.core.contigs import FAR, CopyRegion
 from streamphase.core.types import Array, Kind, Outcome
 from streamphase.evaluate.statistics import n50
@@ -68,15 +68,17 @@ class Tally:
 
     def add_contig(self, results: ContigResults) -> None:
         self.copy_regions += find_regions(results.calls, results.outcomes, self._catalog.samples)
-        rows, outcomes = results.heterozygous()
-        np.add.at(self._outcomes, (rows["sample"], rows["kind"], outcomes), 1)
+        rows, calls = results.rows, results.calls.table.calls
+        left = calls.compress((calls["allele_count"] > 1) & (calls["obstacle"] != NO_OBSTACLE))
+        for own, outcomes in ((rows, results.outcomes), (left, left["obstacle"])):
+            np.add.at(self._outcomes, (own["sample"], own["kind"], outcomes), 1)
         np.add.at(self._changed, rows["sample"][rows["changed"]], 1)
-        phased = rows[rows["phase_set"] != NO_PHASE_SET]
+        phased = np.flatnonzero(rows["phase_set"] != NO_PHASE_SET)
         if len(phased):
-            phased = phased[np.lexsort((phased["phase_set"], phased["sample"]))]
-            firsts = np.flatnonzero(phased["opens_set"])
-            spans = np.maximum.reduceat(phased["position"], firsts) - phased["position"][firsts]
-            self._blocks.append(np.column_stack([phased["sample"][firsts], spans]))
+            phased = phased[np.lexsort((rows["phase_set"][phased], rows["sample"][phased]))]
+            firsts, positions = np.flatnonzero(rows["opens_set"][phased]), rows["position"][phased]
+            spans = np.maximum.reduceat(positions, firsts) - positions[firsts]
+            self._blocks.append(np.column_stack([rows["sample"][phased[firsts]], spans]))
 
     def summary(
         self, reads: ReadCounts, further: Mapping[str, Any], solver: str, started: float

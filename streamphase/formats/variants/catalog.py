@@ -123,7 +123,7 @@ class Catalog:
         calls = table.calls
         keys = calls["record"] if in_file_order else record_keys(calls)
         if len(self.samples) > 1 or (keys[1:] < keys[:-1]).any():
-            table = table._replace(calls=calls[np.lexsort((keys, calls["sample"]))])
+            table = table._replace(calls=calls.take(np.lexsort((keys, calls["sample"]))))
         return ContigCalls(names[0], table, pack)
 
     def _joined(self, parts: Sequence[Stored], shifts: Sequence[int]) -> CallTable:

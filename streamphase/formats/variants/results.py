@@ -55,12 +55,12 @@ class ContigResults:
         self.calls = calls
         sites = calls.sites
         self.outcomes = np.full(len(sites), Outcome.NO_READS, np.uint8)
-        self._rows = _unphased_rows(sites)
+        self.rows = _unphased_rows(sites)  # RESULT, by site
         self._alleles = np.zeros((len(sites), sites["ploidy"].max(initial=2)), np.int32)
         # PS is a set's first position. Calls at one position take the next free numbers instead.
         rank = np.arange(len(sites))
         shift = np.maximum.accumulate(calls.site_keys - rank) + rank - calls.site_keys
-        self._names = self._rows["position"] + shift
+        self._names = self.rows["position"] + shift
         order = np.argsort(sites["record"], kind="stable")
         # By file: the sites that are still to be released, in its order, and their positions.
         self._held = {
@@ -73,7 +73,7 @@ class ContigResults:
         ploidy = phase.haplotypes.shape[1]
         allele_rows = self.calls.sites["alleles"][sites, None] + phase.haplotypes
         phase = without_clashes(self.calls, sites, allele_rows, phase)
-        phased, rows = phase.phase_sets >= 0, self._rows
+        phased, rows = phase.phase_sets >= 0, self.rows
         self.outcomes[sites] = phase.outcomes
         self._alleles[sites, :ploidy] = self.calls.table.alleles["number"][allele_rows]
         names = self._names[sites[phase.phase_sets]]
@@ -92,7 +92,7 @@ class ContigResults:
 
     def diploid_phase(self, sites: Array) -> ScoredPhase:
         """As it is written, so a phase set is known by its PS."""
-        rows, alleles = self._rows[sites], self._alleles[sites]
+        rows, alleles = self.rows.take(sites), self._alleles[sites]
         phase = ScoredPhase.unphased(np.argsort(alleles[:, :2], axis=1).astype(np.int8))
         phase.findings["subclone"] = rows["subclone"]
         return phase._replace(
@@ -113,12 +113,12 @@ class ContigResults:
         held, positions = self._held[file]
         count = int(np.searchsorted(positions, position))
         sites, self._held[file] = held[:count], (held[count:], positions[count:])
-        rows = self._rows[sites]
+        rows = self.rows.take(sites)
         wanted = (rows["phase_set"] != NO_PHASE_SET) | rows["changed"]
         wanted |= rows["other_allele"] != NO_ALLELE
-        rows, alleles = rows[wanted], self._alleles[sites[wanted]]
+        rows, alleles = rows.compress(wanted), self._alleles[sites[wanted]]
         if count < len(held):
-            until = int(self._rows["record"][held[count]])
+            until = int(self.rows["record"][held[count]])
             return [Results(self.calls.name, until, rows, alleles)]
         if pack := self.calls.pack:
             shifts = pack.starts[pack.contigs_at(rows["position"] - 1)]
@@ -129,14 +129,6 @@ class ContigResults:
         cuts = np.searchsorted(rows["record"], [until for _, until in runs[:-1]])
         pieces = zip(runs, np.split(rows, cuts), np.split(alleles, cuts), strict=True)
         return [Results(*run, own_rows, own_alleles) for run, own_rows, own_alleles in pieces]
-
-    def heterozygous(self) -> tuple[Array, Array]:
-        """A RESULT row and an `Outcome` for every heterozygous call, by sample and by record."""
-        calls = self.calls.table.calls
-        rows, outcomes = _unphased_rows(calls), calls["obstacle"].copy()
-        rows[self.calls.site_calls], outcomes[self.calls.site_calls] = self._rows, self.outcomes
-        wanted = calls["allele_count"] > 1
-        return rows[wanted], outcomes[wanted]
 
 
 def _runs_of_records(
@@ -170,12 +162,12 @@ def without_clashes(
 
     Repeats and structural variants never clash with each other, as they may spell one event.
     """
-    calls, edits = contig.sites[sites], contig.table.alleles
+    calls, edits = contig.sites.take(sites), contig.table.alleles
     small = np.flatnonzero(calls["kind"] <= Kind.INDEL)
     keys = contig.site_keys[sites[small]]
     rows = contig.site_calls[sites]
     spelled = np.where(contig.leaders[rows] == NO_LEADER, rows, contig.leaders[rows])
-    losers = _overlapping(calls, small, keys, edits[allele_rows], spelled, phase)
+    losers = _overlapping(calls, small, keys, edits.take(allele_rows), spelled, phase)
     for site in np.flatnonzero((calls["kind"] == Kind.STRUCTURAL) & (phase.phase_sets >= 0)):
         origin, slack = contig.site_keys[sites[site]], int(calls["slack"][site])
         for haplotype, edit in enumerate(edits[allele_rows[site]]):

@@ -97,12 +97,12 @@ class Store:
         ]
         if not any(len(part[1]) for part in parts):
             return None
-        return Stretch(reads[kept], *map(np.concatenate, zip(*parts, strict=True)))
+        return Stretch(reads.take(kept), *map(np.concatenate, zip(*parts, strict=True)))
 
     def _part(self, ticket: int, numbers: Array, start: int, end: int) -> tuple[Array, ...]:
         alleles, cpgs = self._spool.get(ticket)
         alleles["read"] = numbers[alleles["read"]]
         owners = np.repeat(numbers, np.diff(cpgs.offsets))
         cells = np.flatnonzero((owners >= 0) & (cpgs.positions >= start) & (cpgs.positions < end))
-        shown = alleles[alleles["read"] >= 0]
+        shown = alleles.compress(alleles["read"] >= 0)
         return shown, owners[cells], cpgs.positions[cells], cpgs.chances[cells]
