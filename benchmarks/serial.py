@@ -3,8 +3,8 @@
     python -m benchmarks.serial ARGUMENTS_OF_STREAMPHASE
 
 The parallel part is the work of the solver processes, and what the pool's threads do without the
-GIL: kernels, and reading files. All the rest counts as serial: start-up, the main thread, and the
-Python and numpy of the other threads. Both figures go to SECONDS_FILE, in the current folder.
+GIL: kernels, and reading files and pipes. All the rest counts as serial: start-up, the main thread,
+and the other threads' Python and numpy. Both figures go to SECONDS_FILE, in the current folder.
 """
 
 import os
@@ -44,7 +44,7 @@ def _time_what_lets_go_of_the_gil() -> None:
     from streamphase.formats.reference import Reference
 
     Reference._read = _timed(Reference._read)
-    os.preadv = _timed(os.preadv)
+    os.preadv, os.readv = _timed(os.preadv), _timed(os.readv)
 
 
 def _report_at_the_exit() -> None:

@@ -87,9 +87,8 @@ def serial_rows(benchmark: Benchmark, rounds: int) -> Iterator[Row]:
         tiny, most = Benchmark("tiny", folder, "hifi"), max(PROJECTED_CORES)
         total = _cpu_seconds(benchmark, 1, rounds)[0] - _cpu_seconds(tiny, 1, rounds)[0]
         start_up = _cpu_seconds(tiny, most, rounds)[1]
-        (unindexed := folder / "unindexed.bam").symlink_to(benchmark.files.reads)
-        for name, reads in (("with an index", None), ("without", unindexed)):
-            alone = _cpu_seconds(benchmark, most, rounds, reads)[1] - start_up
+        for name, is_piped in (("with an index", False), ("from a pipe", True)):
+            alone = _cpu_seconds(benchmark, most, rounds, is_piped)[1] - start_up
             share = alone / total
             yield {
                 "benchmark": f"`{benchmark.name}`",
@@ -102,15 +101,16 @@ def serial_rows(benchmark: Benchmark, rounds: int) -> Iterator[Row]:
 
 
 def _cpu_seconds(
-    benchmark: Benchmark, threads: int, rounds: int, reads: Path | None = None
+    benchmark: Benchmark, threads: int, rounds: int, is_piped: bool = False
 ) -> list[float]:
     """The medians of the total and of its serial part."""
     root = f"PYTHONPATH={Path(__file__).parents[1]}"
     program = join(["env", root, sys.executable, "-m", serial.__name__])
-    turns = []
+    script, turns = streamphase_script(benchmark, threads, "-" if is_piped else None, program), []
+    feeder = f"cat {quote(str(benchmark.files.reads))} | " if is_piped else ""
     with scratch_folder() as folder:
         for _ in range(1 + rounds):  # the first fills the caches
-            run(Command(streamphase_script(benchmark, threads, reads, program), folder))
+            run(Command(feeder + script, folder))
             turns.append([*map(float, (folder / serial.SECONDS_FILE).read_text().split())])
     return [statistics.median(column) for column in zip(*turns[1:], strict=True)]
 

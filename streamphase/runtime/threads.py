@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 SPARE_BATCHES = 2  # queued in a stage besides one for each thread, for while the puller is busy
 # From here on batches are larger: that costs memory, and saves time that only one thread can spend.
-MANY_THREADS = 4
+MANY_THREADS, MOST_SCALE = 4, 4
 MOST_BUSY = 16  # threads in one stage; the puller cannot keep more at work
 # What a job was granted by a scheduler that may not pin it: Slurm, Grid Engine, PBS Professional,
 # Torque, LSF and Galaxy. The last is Python's own.
@@ -80,7 +80,7 @@ class Threads:
         self.count = count
         self._executor = ThreadPoolExecutor(count, "streamphase") if count > 1 else None
         self._ahead = self._whole_ahead = min(count, MOST_BUSY) + SPARE_BATCHES
-        self.batch_scale = 2 if count >= MANY_THREADS else 1
+        self.batch_scale = min(count // 2, MOST_SCALE) if count >= MANY_THREADS else 1
 
     def __enter__(self) -> Self:
         return self
@@ -101,16 +101,21 @@ class Threads:
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item | None]
     ) -> Iterator[Result | None]:
-        """The function's results in the order of the items, with each None passed on."""
+        """The function's results in the order of the items, with each None passed on.
+
+        The look-ahead grows with each result, as the caller may want only a header or a region.
+        """
         if self._executor is None:
             yield from (None if item is None else function(item) for item in items)
             return
         running: deque[Future[Result]] = deque()
+        ahead = 0
         for item in items:
             if item is not None:
                 running.append(self._executor.submit(function, item))
-            while running and (item is None or len(running) > self._ahead or running[0].done()):
+            while running and (item is None or len(running) > ahead or running[0].done()):
                 yield running.popleft().result()
+                ahead = min(ahead + 1, self._ahead)
             if item is None:
                 yield None
         while running:

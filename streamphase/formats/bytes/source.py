@@ -9,6 +9,7 @@ import stat
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Self
 
 import numpy as np
@@ -50,6 +51,7 @@ class Source:
         self._start = os.lseek(descriptor, 0, os.SEEK_CUR) if self.size is not None else 0
         self.copy: IO[bytes] | None = None  # gets all that is read
         self._peeked = b""
+        self._reader = ThreadPoolExecutor(1, "streamphase-pipe")  # it starts when first needed
         self._poller = select.poll()
         self._poller.register(descriptor, select.POLLIN)
         with contextlib.suppress(OSError, AttributeError):  # not a pipe, or not Linux
@@ -74,6 +76,7 @@ class Source:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._reader.shutdown()  # its last read ends within PATIENCE
         os.close(self.descriptor)
 
     def peek(self, count: int) -> bytes:
@@ -105,18 +108,28 @@ class Source:
         self.consumed += filled
         return filled
 
-    def chunks(self) -> Chunks:
+    def chunks(self, scale: int = 1) -> Chunks:
         """The rest of the input, as it is."""
-        size = chunk_bytes()
+        size = scale * chunk_bytes()
         while (count := self.read_into(buffer := with_headroom(size))) != 0:
             yield None if count is None else buffer[:count]
 
     def chunks_ahead(self, threads: Threads) -> Chunks:
-        """`chunks`, but those of a regular file are read in the threads."""
+        """`chunks`, but a file is read in the threads, and a pipe in a thread of its own."""
         if not self.size:
-            return self.chunks()
+            chunks = self.chunks(threads.batch_scale)
+            return self._one_ahead(chunks) if threads.count > 1 else chunks
         offsets = range(self._start + self.consumed, self.size, threads.batch_scale * chunk_bytes())
         return threads.map(functools.partial(self._read_at, offsets), offsets)
+
+    def _one_ahead(self, chunks: Chunks) -> Chunks:
+        def following() -> Array | None:
+            return next(chunks, NO_BYTES)
+
+        reading = self._reader.submit(following)
+        while (chunk := reading.result()) is not NO_BYTES:
+            reading = self._reader.submit(following)
+            yield chunk
 
     def _read_at(self, offsets: range, offset: int) -> Array:
         chunk, filled = with_headroom(offsets.step)[: offsets.stop - offset], 0
