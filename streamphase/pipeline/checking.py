@@ -100,8 +100,9 @@ class _Contig:
         self._so_far = np.zeros(sites["sample"].max(initial=0) + 1, _SO_FAR)
         self._findings, self._chances = np.zeros(len(sites), FINDING), np.zeros(len(sites))
         self._is_strangers = np.zeros(len(sites), np.bool_)
-        positions = sites["position"]
-        self._contigs = calls.pack.contigs_at(positions) if calls.pack else 0 * positions
+        self._contigs = np.broadcast_to(0, len(sites))
+        if calls.pack:
+            self._contigs = calls.pack.contigs_at(sites["position"])
 
     def checked(self, step: Solved, min_pq: int) -> list[SitePhase]:
         diploid = [part for part in step.phases if part.phase.haplotypes.shape[1] == 2]

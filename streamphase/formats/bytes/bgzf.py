@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import itertools
+import math
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
@@ -29,6 +30,7 @@ GZIP_HEADER, GZIP_TRAILER = 12, 8  # bytes, the first up to the extra field
 MAX_BLOCK = 1 << 16  # bytes, before inflating and after
 BLOCK_TEXT = 0xFF00  # what goes into a block, leaving room for data that does not compress
 MAX_GROWTH = 3  # a batch inflates to at most about so many chunks, however well it is compressed
+_SIZES = 6  # of a batch's memory; with so few, the allocator reuses what is already mapped
 USUAL_LEVEL, FAST_LEVEL, STORED = 6, 1, 0  # of compression
 _BLOCK_HEADER = bytes.fromhex("1f8b0804 00000000 00ff 0600 4243 0200")
 END_OF_FILE = _BLOCK_HEADER + bytes.fromhex("1b00 0300 00000000 00000000")
@@ -60,7 +62,7 @@ def is_bgzf(source: Source) -> bool:
 def inflate(source: Source, threads: Threads) -> Chunks:
     """The content of the rest of a BGZF file, with every CRC and the end marker checked."""
     enough = MAX_GROWTH * threads.batch_scale * chunk_bytes()
-    inflate_batch = functools.partial(_inflate_batch, source.name, enough + MAX_BLOCK)
+    inflate_batch = functools.partial(_inflate_batch, source.name, enough // _SIZES + MAX_BLOCK)
     return threads.map(inflate_batch, _batches(source, threads, enough))
 
 
@@ -130,10 +132,9 @@ def _find_blocks(data: Array, bounds: Array, enough: int) -> int:
     return count
 
 
-def _inflate_batch(name: str, room: int, blocks: Blocks) -> Array:
+def _inflate_batch(name: str, unit: int, blocks: Blocks) -> Array:
     size = int(blocks.bounds[-1, 1])
-    # One size for nearly all batches lets the allocator reuse memory that is already mapped.
-    content = with_headroom(room)[:size]
+    content = with_headroom(math.ceil(size / unit) * unit)[:size]
     inflate_all = _inflate_at_once if _link_libdeflate() else _inflate_one_by_one
     done = inflate_all(blocks.data, blocks.bounds, content)
     if done < len(blocks.bounds) - 1:
