@@ -28,8 +28,8 @@ def ranges(starts: Array, lengths: Array) -> Array:
 
 
 def distinct(values: Array) -> Array:
-    """`np.unique` by sorting, which for long arrays is far quicker than its hashing."""
-    return np.unique_counts(values).values
+    """In ascending order. Asked for counts, `np.unique` sorts, which beats its hashing by far."""
+    return np.unique(values, return_counts=True)[0]
 
 
 def ranks_among_equals(keys: Array) -> Array:
